@@ -17,16 +17,17 @@ from benchmarks.markdown import rewrite
 from benchmarks.scenarios.catalog import SCENARIOS
 from benchmarks.scenarios.simulation import Simulation, simulate
 from benchmarks.scenarios.site import Site
-from jomap import pipeline
-from jomap.inputs.configuration import SiteConfig
-from jomap.inputs.counts import CYCLE_MEASURES, MOVEMENT
-from jomap.inputs.dataset import Dataset
-from jomap.inputs.raw import ReadReport
+from jomap.feeds.source_rows import SourceRows
+from jomap.files.counts import CYCLE_MEASURES, MOVEMENT
+from jomap.files.dataset import Dataset
+from jomap.files.raw import ReadReport
+from jomap.pipeline.estimate import estimate_day
+from jomap.pipeline.summarise import summarise_day
 from jomap.priors.history import PackedSummary, Summaries
 from jomap.results.cycles import CYCLE_DEMAND
 from jomap.settings import FileOptions, MethodSettings
-from jomap.source_rows import SourceRows
-from jomap.trajectories.geometry import area_around
+from jomap.site.configuration import SiteConfig
+from jomap.site.grid import area_around
 
 DOCS = Path(__file__).parents[1] / "docs"
 PERCENTS = (2, 5, 10, 20, 30, 50, 100)
@@ -52,13 +53,13 @@ class Day:
             dataset.read_feeds([area_around(site.movements)])
         config = site.on(day, MethodSettings())
         rows = SourceRows.fetch(dataset, config)
-        return cls(site, day, rows, pipeline.summarise_day(config, rows.between(*config.day.own_span_s)))
+        return cls(site, day, rows, summarise_day(config, rows.between(*config.day.span_s)))
 
     def estimate(self, earlier: dict[date, PackedSummary], method: MethodSettings) -> pd.DataFrame:
         config = self.site.on(self.date, method)
         made = {**earlier, self.date: self.summary}
         summaries = Summaries.gather(self.site, config, lambda other: made.get(other.day.date))
-        result = pipeline.estimate_day(config, self.rows, summaries, run_id="benchmark")
+        result = estimate_day(config, self.rows, summaries, run_id="benchmark")
         return result.tables.get("cycle_demand", CYCLE_DEMAND.empty_table()).to_pandas()
 
 

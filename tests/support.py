@@ -12,9 +12,10 @@ import pytest
 
 import jomap
 from benchmarks.scenarios.synthetic import synthetic_site
-from jomap.inputs.feeds import Events
-from jomap.inputs.raw import ReadReport
-from jomap.jobs.batch import estimate_batch, pick_intersections
+from jomap.feeds.rows import Events
+from jomap.files.raw import ReadReport
+from jomap.jobs.batch import pick_intersections
+from jomap.jobs.parallel import run_all
 from jomap.jobs.request import Request
 from jomap.settings import FileOptions, Settings
 from jomap.store.connection import Database
@@ -50,7 +51,7 @@ def run(database, first, last=None, ids=(), settings=None, **options):
     """The outcomes, by intersection and ISO date."""
     request = Request(*(day and date.fromisoformat(day) for day in (first, last or first)), **options)
     settings = settings or Settings()
-    outcomes = estimate_batch(database, pick_intersections(database, ids, settings), request, settings)
+    outcomes = run_all(database, pick_intersections(database, ids, settings), request, settings, jobs=1)
     return {(one.intersection_id, str(one.service_date)): one.outcome for one in outcomes}
 
 

@@ -10,9 +10,9 @@ from typing import Self
 
 from benchmarks.scenarios.synthetic import CITY_TIMEZONE, synthetic_city
 from benchmarks.speed.timing import jomap_command, seconds
-from jomap.jobs.batch import estimate_batch
+from jomap.core.service_day import ServiceDay, utc
+from jomap.jobs.parallel import run_all
 from jomap.jobs.request import Request
-from jomap.service_day import ServiceDay, utc
 from jomap.settings import Settings
 from jomap.store.configuration import intersection_ids
 from jomap.store.connection import Database
@@ -111,7 +111,7 @@ class City:
 
     def bare_read_s(self) -> float:
         """A binary COPY of the day's rows of both feeds, thrown away."""
-        span = list(map(utc, ServiceDay(DAY, CITY_TIMEZONE).own_span_s))
+        span = list(map(utc, ServiceDay(DAY, CITY_TIMEZONE).span_s))
         copy = "COPY (SELECT * FROM jomap.{} WHERE ts >= %s AND ts < %s) TO STDOUT (FORMAT binary)"
         with self.database.connect() as session, Path("/dev/null").open("wb") as sink:
             return sum(seconds(partial(session.copy, copy.format(table), sink, span)) for table in FEEDS)
@@ -130,6 +130,6 @@ class City:
         return elapsed_s
 
     def run(self, day: date, settings: Settings) -> None:
-        outcomes = [one.outcome for one in estimate_batch(self.database, self.ids, Request(day, day), settings)]
+        outcomes = [one.outcome for one in run_all(self.database, self.ids, Request(day, day), settings, jobs=1)]
         if outcomes != ["ok"] * len(self.ids):
             raise SystemExit(f"The run did other work than was to be timed: {outcomes}")

@@ -10,9 +10,9 @@ from scipy.optimize import root
 import jomap
 from benchmarks.scenarios.synthetic import synthetic_site
 from benchmarks.speed.timing import medians, seconds
-from jomap.estimation import joint
-from jomap.estimation.solver import log_posterior, solve_jomap
-from jomap.numeric import kernel
+from jomap.core.kernels import kernel
+from jomap.estimation.paper import joint
+from jomap.estimation.paper.solver import log_posterior, solve_jomap
 
 
 @dataclass(frozen=True)

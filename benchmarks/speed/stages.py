@@ -7,28 +7,31 @@ from functools import wraps
 from unittest.mock import patch
 
 from benchmarks.speed.city import City
-from jomap import pipeline
-from jomap.estimation.smoother import Smoother
-from jomap.inputs.feeds import Events, Points
+from jomap.feeds.rows import Events, Points
+from jomap.pipeline import estimate, summarise
 from jomap.priors.summary import DaySummary
 from jomap.signals.cycles import SignalLog
 from jomap.store import days
 from jomap.store.feeds import StoredFeeds
 
+BOTH = (summarise, estimate)
 STAGES = {
     "Reading source rows": [(StoredFeeds, "points"), (StoredFeeds, "events")],
     "Sorting and fingerprints": [(feed, name) for feed in (Points, Events) for name in ("cleaned", "digest")],
     "Events to cycles": [(SignalLog, "cycles")],
-    "Points to queue readings": [(pipeline, "observe"), (pipeline, "find_doubts")],
+    "Points to queue readings": [(stage, name) for stage in BOTH for name in ("observe", "find_doubts")],
     "Summaries and priors": [
-        *((pipeline, name) for name in ("summarise", "fit_priors")),
+        *((stage, name) for stage in BOTH for name in ("summarise", "fit_priors")),
         *((DaySummary, name) for name in ("to_bytes", "from_bytes")),
         (days, "read_summary"),
     ],
-    "JO-MAP and its baselines": [(pipeline, "estimate_jointly")],
-    "The smoother, for the summary and the result": [(Smoother, "__init__"), (Smoother, "estimates")],
-    "Data checks": [(pipeline, "check_observation")],
-    "Writing": [(pipeline, "cycle_rows"), (days, "replace_day"), (days, "write_summary")],
+    "JO-MAP and its baselines": [(estimate, "estimate_jointly")],
+    "The smoother, for the summary and the result": [
+        *((stage, "fit_smoother") for stage in BOTH),
+        (estimate, "smoothed_demand"),
+    ],
+    "Data checks": [(estimate, "check_observation")],
+    "Writing": [(estimate, "cycle_rows"), (days, "replace_day"), (days, "write_summary")],
 }
 
 

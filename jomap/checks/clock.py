@@ -3,11 +3,11 @@
 import numpy as np
 
 from jomap.checks.finding import Finding
-from jomap.checks.starts import TOLERANCE_S, green_starts_s, leads_s, matches, queue_starts_s
-from jomap.labels import Flag
-from jomap.numeric import Bools, Floats
+from jomap.core.arrays import Bools, Floats
+from jomap.core.labels import Flag
+from jomap.observation.observe import Observation
 from jomap.signals.cycles import Cycles, SignalLog
-from jomap.trajectories.observation import Observation
+from jomap.signals.queue_starts import TOLERANCE_S, green_starts_s, leads_s, matches, queue_starts_s
 
 WIDEST_OFFSET_S = 15 * 3_600
 _SMALLEST_OFFSET_S = 6  # So that one of 10 s is never missed; the estimate is good to about 2 s.
@@ -19,12 +19,15 @@ _LONGEST_CYCLE_S = 300
 def clock_offset_s(observation: Observation, log: SignalLog) -> tuple[float, Finding | None]:
     """How far `log` runs ahead of the tracks, if that is plain. The wider the log, the larger the offsets found."""
     pairs = [
-        (queue_starts_s(seen), log.cycles(seen.movement.phase_kind, seen.movement.phase))
-        for seen in observation.movements
+        (
+            queue_starts_s(lane_group.traffic, lane_group.movement.turns),
+            log.cycles(lane_group.movement.phase_kind, lane_group.movement.phase),
+        )
+        for lane_group in observation.movements
     ]
     pairs = [(starts_s, cycles) for starts_s, cycles in pairs if len(starts_s) and len(green_starts_s(cycles))]
     count, as_given = sum(len(starts_s) for starts_s, _ in pairs), sum(matches(*pair) for pair in pairs)
-    logged = sum(int(np.sum(cycles.is_sound_at(starts_s))) for starts_s, cycles in pairs)
+    logged = sum(int(np.sum(cycles.is_valid_at(starts_s))) for starts_s, cycles in pairs)
     if count < _FEWEST_STARTS or (logged >= _FEWEST_STARTS and as_given >= 0.6 * logged):
         return 0.0, None
 

@@ -11,9 +11,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from jomap.checks.finding import Finding
-from jomap.inputs.configuration import SiteConfig
-from jomap.numeric import Floats
-from jomap.trajectories.geometry import approach_line
+from jomap.core.arrays import Floats
+from jomap.site.configuration import SiteConfig
+from jomap.site.geometry import approach_line
 
 _NEIGHBOUR_ZONES = 4
 _SURELY_WRONG_H = 3

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from jomap.labels import Flag
+from jomap.core.labels import Flag
 
 NO_FLAG = Flag(0)
 

@@ -2,38 +2,39 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
 from jomap.checks.finding import Finding
-from jomap.labels import Flag
-from jomap.numeric import Floats
-from jomap.trajectories.geometry import ApproachLine
-from jomap.trajectories.observation import Observation
+from jomap.core.labels import Flag
+from jomap.observation.observe import Observation
+from jomap.site.geometry import ApproachLine
 from jomap.trajectories.passages import LineTraffic, follow_line
+from jomap.trajectories.stop_line_by_density import stop_line_offset_m
 
 _JUNCTION_M = 90  # No two stop lines of one intersection lie farther apart.
 _ENOUGH_CVS = 30
 _ENOUGH_POINTS = 1_000
-_OFF_STOP_LINE_M = 9  # More than a vehicle in every queue reading.
-_EDGES_M = np.arange(-70.0, 101.0)
-_FRONTS_M = np.arange(-60.0, 81.0)
-_HALF_VEHICLE_M = 3  # Smoothed out, a queue begins this far ahead of where its first vehicle stands.
-_CONVINCING = 7  # A log-likelihood ratio: about a thousand to one.
 
 
 def check_lines(observation: Observation) -> Iterator[Finding]:
     labels: dict[str, list[str]] = defaultdict(list)
-    for seen in observation.movements:
-        labels[seen.movement.approach_wkt].append(seen.movement.label)
-    lines = {seen.movement.approach_wkt: seen.traffic for seen in observation.movements}
+    for lane_group in observation.movements:
+        labels[lane_group.movement.approach_wkt].append(lane_group.movement.label)
+    lines = {lane_group.movement.approach_wkt: lane_group.traffic for lane_group in observation.movements}
     busy = len(observation.crossings_s) >= _ENOUGH_CVS or len(observation.points) >= _ENOUGH_POINTS
     for wkt, traffic in lines.items():
         fault = partial(Finding, is_error=True, movements=tuple(labels[wkt]), flag=Flag.SUSPECT_LINE)
         # A line of the same approach would share the fault.
-        approaches = {seen.movement.approach for seen in observation.movements if seen.traffic is traffic}
-        others = [seen.traffic.line for seen in observation.movements if seen.movement.approach not in approaches]
+        approaches = {
+            lane_group.movement.approach for lane_group in observation.movements if lane_group.traffic is traffic
+        }
+        others = [
+            lane_group.traffic.line
+            for lane_group in observation.movements
+            if lane_group.movement.approach not in approaches
+        ]
         count, stops_m = len(traffic.passages.turn), traffic.long_stops_m
         if evidence := _why_backwards(traffic, others, observation):
             yield fault("line_backwards", evidence=evidence, fix="Reverse approach_wkt: it must end at the stop line")
@@ -41,7 +42,7 @@ def check_lines(observation: Observation) -> Iterator[Finding]:
             evidence = f"no CV drives down its line and through the signal, out of {len(observation.points):,} points"
             fix = "Redraw approach_wkt down the approach, ending at the stop line; `jomap suggest` proposes one"
             yield fault("line_unused", evidence=evidence, fix=fix, is_absence=True)
-        elif offset_m := _stop_line_offset_m(stops_m):
+        elif offset_m := stop_line_offset_m(stops_m):
             side, change = ("before", "Shorten") if offset_m > 0 else ("past", "Extend")
             metres = f"{'about' if -45 < offset_m < 75 else 'at least'} {abs(offset_m):.0f} m"
             evidence = f"queues begin {metres} {side} the line's end, by {len(stops_m):,} stops"
@@ -71,24 +72,3 @@ def _why_backwards(traffic: LineTraffic, others: list[ApproachLine], observation
         if (at_start := np.sum(np.abs(stops_m) < 30)) >= 5 + 3 * at_end:
             return f"{at_start:,} CVs drive against its line and queue at its start, and {at_end} at its end"
     return None
-
-
-def _stop_line_offset_m(stops_m: Floats) -> float:
-    """How far before the line's end the queues begin, or 0 unless that is both far and beyond doubt."""
-    if len(stops_m) >= _ENOUGH_CVS and (front_m := float(np.quantile(stops_m, 0.05))) > _EDGES_M[-1] - 20:
-        return front_m - 10
-    fit = (_log_densities() @ np.histogram(stops_m, _EDGES_M)[0]).max(axis=1)
-    offsets_m = _FRONTS_M + _HALF_VEHICLE_M
-    best = int(np.argmax(fit))
-    convincing = fit[best] - fit[np.abs(offsets_m) <= _OFF_STOP_LINE_M / 2].max() > _CONVINCING
-    return float(offsets_m[best]) if convincing and abs(offsets_m[best]) >= _OFF_STOP_LINE_M else 0.0
-
-
-@cache
-def _log_densities() -> Floats:
-    """By front, shape and metre: stops begin at the front, blurred by GPS error, and thin out upstream."""
-    behind_m = (_EDGES_M[:-1] + 0.5 - _FRONTS_M[:, None])[:, None, :]
-    blur_m, reach_m = (axis.reshape(-1, 1) for axis in np.meshgrid([1.0, 2.5, 5.0], [10.0, 25.0, 70.0, 500.0]))
-    density = np.exp(-np.maximum(behind_m, 0) / reach_m) / (1 + np.exp(-behind_m / blur_m))
-    stray = 0.05  # Stops for a pedestrian, a gap or a blocked exit.
-    return np.asarray(np.log((1 - stray) * density / density.sum(axis=2, keepdims=True) + stray / behind_m.shape[2]))

@@ -1,44 +1,32 @@
 """Each movement's phase against when its CVs moved."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 
 from jomap.checks.finding import Finding
-from jomap.checks.starts import bound_turns, matches, queue_starts_s
-from jomap.labels import Flag
-from jomap.numeric import Bools, Floats
-from jomap.signals.cycles import Cycles, SignalLog
-from jomap.trajectories.observation import MovementObservation
+from jomap.core.labels import Flag
+from jomap.observation.observe import MovementObservation
+from jomap.signals.cycles import SignalLog
+from jomap.signals.phase_tally import PhaseTally, tally_phase
+from jomap.signals.queue_starts import bound_turns, queue_starts_s
 
 _FEWEST = 5
 _SOME_ON_RED, _MANY_ON_RED = 0.04, 0.25
 _LEFT_UNEXPLAINED = 0.25  # Of the crossings on red, what a phase that fits may leave.
 
 
-@dataclass(frozen=True)
-class _Fit:
-    name: str
-    number: int
-    on_red: Bools
-    """For each crossing."""
-    queue_starts: int
-
-    @property
-    def red(self) -> int:
-        return int(self.on_red.sum())
-
-
-def check_phase(seen: MovementObservation, log: SignalLog, clock_offset_s: float) -> Iterator[Finding]:
-    movement, passages = seen.movement, seen.traffic.passages
-    crossings_s = passages.cross_s[passages.making(bound_turns(seen))] + clock_offset_s
-    starts_s, own_cycles = queue_starts_s(seen) + clock_offset_s, log.cycles(movement.phase_kind, movement.phase)
+def check_phase(lane_group: MovementObservation, log: SignalLog, clock_offset_s: float) -> Iterator[Finding]:
+    movement, passages = lane_group.movement, lane_group.traffic.passages
+    crossings_s = passages.cross_s[passages.making(bound_turns(movement.turns))] + clock_offset_s
+    starts_s, own_cycles = (
+        queue_starts_s(lane_group.traffic, movement.turns) + clock_offset_s,
+        log.cycles(movement.phase_kind, movement.phase),
+    )
     if len(own_cycles):
-        crossings_s, starts_s = (at_s[own_cycles.is_sound_at(at_s)] for at_s in (crossings_s, starts_s))
+        crossings_s, starts_s = (at_s[own_cycles.is_valid_at(at_s)] for at_s in (crossings_s, starts_s))
 
-    def fit(kind: str, number: int) -> _Fit:
-        cycles = log.cycles(kind, number)
-        return _Fit(f"{kind} {number}", number, _on_red(cycles, crossings_s), matches(starts_s, cycles))
+    def fit(kind: str, number: int) -> PhaseTally:
+        return tally_phase(log, kind, number, crossings_s, starts_s)
 
     own, count = fit(movement.phase_kind, movement.phase), len(crossings_s)
     unexplained = own.on_red & (fit("phase", movement.permissive_phase).on_red if movement.permissive_phase else True)
@@ -77,8 +65,3 @@ def check_phase(seen: MovementObservation, log: SignalLog, clock_offset_s: float
         else:
             fix = "Check the phase, the end of the line and the controller's clock"
             yield fault("crossings_on_red", True, f"{on_red}, and no other phase fits", fix)
-
-
-def _on_red(cycles: Cycles, crossings_s: Floats) -> Bools:
-    """A phase is also red before it is first served, and after it is last served."""
-    return cycles.in_mid_red(crossings_s) | (cycles.index_at(crossings_s) < 0)

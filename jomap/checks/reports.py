@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from jomap.checks.finding import Finding
-from jomap.inputs.feeds import Points
-from jomap.labels import Flag
-from jomap.numeric import Floats, take
-from jomap.trajectories.geometry import Plane
+from jomap.core.arrays import Floats, take
+from jomap.core.labels import Flag
+from jomap.feeds.rows import Points
+from jomap.site.geometry import Plane
 
 _SAMPLE = 20_000
 _FEWEST = 30

@@ -12,7 +12,7 @@ from jomap.cli.options import Db, FirstDate, Intersections, LastDate, OneDate, R
 from jomap.errors import JomapError
 
 if TYPE_CHECKING:
-    from jomap.diagnosis import Diagnosed
+    from jomap.checks.diagnosis import Diagnosed
 
 _DATABASE_DAYS = 3
 
@@ -49,10 +49,10 @@ def check(
 
 
 def _in_folder(folder: Path, ids: list[str], days: list[date] | None, reading: Reading) -> Iterator[list["Diagnosed"]]:
-    from jomap.diagnosis import diagnose, mirrored_area
-    from jomap.inputs.dataset import Dataset
-    from jomap.offline import days_with_rows
-    from jomap.trajectories.geometry import area_around
+    from jomap.checks.diagnosis import diagnose, mirrored_area
+    from jomap.files.dataset import Dataset
+    from jomap.jobs.folder import days_with_rows
+    from jomap.site.grid import area_around
 
     dataset = Dataset(folder, reading.settings.files, reading.report, needs=())
     if unknown := sorted(set(ids) - dataset.sites.keys()):
@@ -67,10 +67,10 @@ def _in_folder(folder: Path, ids: list[str], days: list[date] | None, reading: R
 def _in_database(
     url: str | None, ids: list[str], days: list[date] | None, reading: Reading
 ) -> Iterator[list["Diagnosed"]]:
+    from jomap.checks.diagnosis import Diagnosed, diagnose
     from jomap.checks.finding import Finding
     from jomap.cli.database import link_sources, open_database
-    from jomap.diagnosis import Diagnosed, diagnose
-    from jomap.service_day import dates_between, local_date
+    from jomap.core.service_day import dates_between, local_date
     from jomap.store.configuration import intersection_ids, read_site
     from jomap.store.schema import require_current
     from jomap.store.sources import open_feeds

@@ -78,7 +78,7 @@ def _only_demo_in(home: Path) -> Iterator[None]:
 
 def _run_sample(database: "Database", airflow_home: Path) -> "LocalAirflow":
     from jomap.cli.local_airflow import LocalAirflow
-    from jomap.inputs.raw import ReadReport
+    from jomap.files.raw import ReadReport
     from jomap.settings import FileOptions
     from jomap.store.loading import load
     from jomap.store.schema import migrate
@@ -109,7 +109,7 @@ def _serve(airflow: "LocalAirflow", port: int) -> None:
 
 
 def _write_report(database: "Database") -> None:
-    from jomap.reporting.export import write_text
+    from jomap.files.export import write_text
     from jomap.reporting.pages import report
 
     with database.connect() as session:

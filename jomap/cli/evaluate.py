@@ -49,10 +49,10 @@ def evaluate(
     """
     import pyarrow as pa
 
-    from jomap.inputs.counts import ESTIMATORS, read_counts, read_estimates
+    from jomap.files.counts import ESTIMATORS, read_counts, read_estimates
+    from jomap.files.export import TABLE_SUFFIXES, require_writable, write_table
     from jomap.reporting import evaluation
     from jomap.reporting.evaluation_plot import write_plot
-    from jomap.reporting.export import TABLE_SUFFIXES, require_writable, write_table
 
     if estimates and db:
         raise JomapError("give either --estimates or --db")
@@ -115,9 +115,9 @@ def _from_database(db: str | None, path: Path, reading: Reading) -> tuple["DataF
     import pyarrow as pa
 
     from jomap.cli.database import open_session
-    from jomap.inputs.counts import cycles_of, read_counts
+    from jomap.core.service_day import local_date
+    from jomap.files.counts import cycles_of, read_counts
     from jomap.results.cycles import CYCLE_DEMAND
-    from jomap.service_day import local_date
     from jomap.settings import MethodSettings
     from jomap.store.configuration import read_site, timezones
     from jomap.store.tables import read_table

@@ -13,7 +13,7 @@ from typer import Exit, Option
 from jomap.errors import JomapError
 
 if TYPE_CHECKING:
-    from jomap.inputs.raw import ReadReport
+    from jomap.files.raw import ReadReport
     from jomap.settings import Settings
 
 _DATE: dict[str, Any] = {"formats": ["%Y-%m-%d"], "metavar": "YYYY-MM-DD"}
@@ -64,8 +64,8 @@ def _reading(
     intersection_id: Annotated[str | None, Option(metavar="ID", help="For a file that has no id column.")] = None,
     rejects: Annotated[Path | None, Option(help="Write the rejected rows to this .csv file.")] = None,
 ) -> Reading:
-    from jomap.inputs.raw import ReadReport
-    from jomap.reporting.export import require_writable
+    from jomap.files.export import require_writable
+    from jomap.files.raw import ReadReport
     from jomap.settings import FileOptions, Settings
 
     loaded = Settings.load(settings)

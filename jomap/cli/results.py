@@ -76,7 +76,7 @@ def export(
 ) -> None:
     """Write a result table or view to a file."""
     from jomap.cli.database import open_session
-    from jomap.reporting.export import TABLE_SUFFIXES, require_writable, write_table
+    from jomap.files.export import TABLE_SUFFIXES, require_writable, write_table
     from jomap.store.configuration import intersection_ids
     from jomap.store.tables import require_export, stream_table
 
@@ -100,8 +100,8 @@ def report(
 ) -> None:
     """Write a report that opens with no network. With no date it takes the latest day that has results."""
     from jomap.cli.database import open_session
+    from jomap.files.export import require_writable, write_text
     from jomap.reporting import pages
-    from jomap.reporting.export import require_writable, write_text
 
     require_writable(out, (".html", ".htm"))
     with open_session(db) as session, progress("Drawing"):
@@ -112,8 +112,8 @@ def report(
 @reads_files
 def estimate(reading: Reading, folder: Annotated[Path, Argument(help="A data set folder.")], out: TableOut) -> None:
     """Files in, cycle_demand out, with no database."""
-    from jomap.offline import estimate_folder
-    from jomap.reporting.export import TABLE_SUFFIXES, require_writable, write_table
+    from jomap.files.export import TABLE_SUFFIXES, require_writable, write_table
+    from jomap.jobs.folder import estimate_folder
 
     require_writable(out, TABLE_SUFFIXES)
     with progress("Reading") as show:

@@ -22,7 +22,7 @@ def suggest(reading: Reading, folder: Annotated[Path, Argument(help="A data set 
 
     A GeoJSON file for review on a map is written beside --out. A file that would change is first kept as a .bak.
     """
-    from jomap.reporting.export import TABLE_SUFFIXES, require_writable, write_table
+    from jomap.files.export import TABLE_SUFFIXES, require_writable, write_table
     from jomap.suggest.folder import suggest_folder
     from jomap.suggest.formats import as_geojson, as_table
 
@@ -44,7 +44,7 @@ def _write_keeping_old(path: Path, write: Callable[[Path], object]) -> None:
     """The old file may have been made or corrected by hand."""
     from tempfile import TemporaryDirectory
 
-    from jomap.reporting.export import replacing
+    from jomap.files.export import replacing
 
     with replacing(path) as scratch, TemporaryDirectory() as folder:
         write(Path(folder) / path.name)

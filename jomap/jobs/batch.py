@@ -45,7 +45,7 @@ def summarise_batch(database: Database, ids: Sequence[str], request: Request, se
                 job = IntersectionJob(session, feeds, read_site(session, intersection_id), request, settings)
                 for day in job.earlier_days + job.asked_days:
                     summaries = job.summarise(day)
-                    ready |= {summary.fingerprint for summary in (*summaries.history, summaries.own) if summary}
+                    ready |= {summary.fingerprint for summary in (*summaries.history, summaries.today) if summary}
             except DatabaseUnavailable:
                 raise
             except Exception as error:  # Estimating meets the same fault, and records it.

@@ -5,13 +5,21 @@ from dataclasses import asdict, replace
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
-from jomap import __version__, pipeline
-from jomap.fingerprints import fingerprint, layout_fingerprint, result_basis, result_fingerprint, summary_fingerprint
-from jomap.inputs.configuration import DayConfig, SiteConfig
+from jomap import __version__
+from jomap.feeds.source_rows import SourceRows
 from jomap.jobs.request import Outcome, Request
+from jomap.pipeline.estimate import estimate_day
+from jomap.pipeline.fingerprints import (
+    fingerprint,
+    layout_fingerprint,
+    result_basis,
+    result_fingerprint,
+    summary_fingerprint,
+)
+from jomap.pipeline.summarise import summarise_day
 from jomap.priors.history import PackedSummary, Summaries
 from jomap.settings import Settings
-from jomap.source_rows import SourceRows
+from jomap.site.configuration import DayConfig, SiteConfig
 from jomap.store import days
 from jomap.store.connection import Session
 from jomap.store.days import Provenance, StoredSummary
@@ -68,12 +76,12 @@ class IntersectionJob:
         if stored and stored.provenance and self._aged_out(stored.provenance, provenance):
             return Outcome(site_id, day, "kept", "its source rows have been dropped, so its results stay as they are")
 
-        result = pipeline.estimate_day(config, rows, summaries, run_id, provisional)
+        result = estimate_day(config, rows, summaries, run_id, provisional)
         note = self._request.note if day in self.asked_days else None
         reason = "; ".join(filter(None, (result.reason, note))) or None
         run = run_record(result.outcome, reason, self._request, self._settings, started_s)
-        run |= {**result.measures, "run_id": run_id, "provisional": provisional, "provenance": asdict(provenance)}
-        days.replace_day(self._session, site_id, day, config.day.own_span_s, result.tables, run)
+        run |= {**result.run_columns, "run_id": run_id, "provisional": provisional, "provenance": asdict(provenance)}
+        days.replace_day(self._session, site_id, day, config.day.span_s, result.tables, run)
         return Outcome(site_id, day, result.outcome, reason)
 
     def _summary(self, config: DayConfig) -> PackedSummary | None:
@@ -87,7 +95,7 @@ class IntersectionJob:
         return self._summaries[day]
 
     def _summary_basis(self, config: DayConfig) -> tuple[str, str | None]:
-        return fingerprint(config.identity, self._feeds.identity), self._stamp(config, config.day.own_span_s)
+        return fingerprint(config.identity, self._feeds.identity), self._stamp(config, config.day.span_s)
 
     def _is_current(self, stored: StoredSummary, config: DayConfig) -> bool:
         basis, stamp = self._summary_basis(config)
@@ -102,9 +110,9 @@ class IntersectionJob:
             return stored
 
         basis, stamp = self._summary_basis(config)
-        own_rows = self._rows(config).between(*config.day.own_span_s)
-        provenance, layout = Provenance(basis, stamp, _extents_us(own_rows)), layout_fingerprint(config)
-        made_from = summary_fingerprint(config, own_rows)
+        day_rows = self._rows(config).between(*config.day.span_s)
+        provenance, layout = Provenance(basis, stamp, _extents_us(day_rows)), layout_fingerprint(config)
+        made_from = summary_fingerprint(config, day_rows)
         if stored and stored.fingerprint == made_from:
             summary = replace(stored, provenance=provenance)
         elif stored and self._aged_out(stored.provenance, provenance):
@@ -112,7 +120,7 @@ class IntersectionJob:
                 return replace(stored, payload=None)
             summary = replace(stored, provenance=replace(stored.provenance, basis=basis, stamp=stamp))
         else:
-            packed = pipeline.summarise_day(config, own_rows)
+            packed = summarise_day(config, day_rows)
             summary = StoredSummary(made_from, layout, provenance, packed.payload if packed else None)
         days.write_summary(self._session, self._site.id, day, summary)
         return summary

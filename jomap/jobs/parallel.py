@@ -10,7 +10,7 @@ from math import ceil
 from multiprocessing.connection import wait
 
 from jomap.errors import JomapError
-from jomap.jobs.batch import estimate_batch
+from jomap.jobs.batch import estimate_batch, summarise_batch
 from jomap.jobs.request import Outcome, Request
 from jomap.settings import Settings
 from jomap.store.connection import Database
@@ -21,12 +21,16 @@ _DAYS_IN_BATCH = 25  # Progress is shown batch by batch.
 def run_all(
     database: Database, ids: Sequence[str], request: Request, settings: Settings, jobs: int
 ) -> Iterator[Outcome]:
+    """Every summary is made before any estimate, as in the DAG."""
     if min(jobs, len(ids)) == 1:
+        summarise_batch(database, ids, request, settings)
         yield from estimate_batch(database, ids, request, settings)
         return
     pool = ProcessPoolExecutor(min(jobs, len(ids)), multiprocessing.get_context("spawn"), _end_with_parent)
     try:
-        batches = _shrinking_batches(ids, jobs, max(_DAYS_IN_BATCH // len(request.dates("UTC")), 1))
+        batches = list(_shrinking_batches(ids, jobs, max(_DAYS_IN_BATCH // len(request.dates("UTC")), 1)))
+        for summarised in [pool.submit(summarise_batch, database, batch, request, settings) for batch in batches]:
+            summarised.result()
         for future in as_completed([pool.submit(_run, database, batch, request, settings) for batch in batches]):
             yield from future.result()
     except BrokenProcessPool:

@@ -4,9 +4,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 
-from jomap.inputs.columns import FEED_TABLES
+from jomap.core.service_day import ServiceDay, utc
+from jomap.files.columns import FEED_TABLES
 from jomap.jobs.request import Request
-from jomap.service_day import ServiceDay, utc
 from jomap.settings import Settings
 from jomap.store.configuration import timezones
 from jomap.store.connection import Database

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from typing import Literal
 
+from jomap.core.service_day import dates_between, local_date
 from jomap.errors import JomapError
-from jomap.service_day import dates_between, local_date
 
 MAX_DAYS = 3_660
 

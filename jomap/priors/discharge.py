@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jomap.numeric import Floats, Ints, totals
-from jomap.trajectories.observation import MovementObservation
+from jomap.core.arrays import Floats, Ints, totals
+from jomap.observation.observe import MovementObservation
 
 # Sums over released CVs of: 1, place n, n², then for the queue-leaving and the crossing time y each y, ny and y²;
 # last the count and the summed crossing speed of those that had room to reach saturation speed.
@@ -30,13 +30,13 @@ class Discharge:
     """From green to the first vehicle's crossing, on the line whose slope is `headway_s`."""
 
 
-def discharge_sums(seen: MovementObservation, slot: Ints, slots: int) -> Floats:
+def discharge_sums(lane_group: MovementObservation, slot: Ints, slots: int) -> Floats:
     """The sums for each slot, over the CVs that crossed in the green that released them."""
-    cvs, cycles = seen.cvs, seen.cycles
-    place, green_s = cvs.last_place, cycles.green_s[cvs.last_cycle]
-    leave_s, cross_s = cvs.leave_s - green_s, cvs.cross_s - green_s
+    cvs, cycles = lane_group.cvs, lane_group.cycles
+    place, green_start_s = cvs.final_position, cycles.green_start_s[cvs.final_cycle]
+    leave_s, cross_s = cvs.leave_s - green_start_s, cvs.cross_s - green_start_s
     # A CV held up by something else, such as a pedestrian or a gap to wait for, says nothing of saturation.
-    usable = (cvs.cross_s < cycles.end_s[cvs.last_cycle] + 2) & (cross_s < 7 + 3.2 * place) & (cross_s > place - 3)
+    usable = (cvs.cross_s < cycles.end_s[cvs.final_cycle] + 2) & (cross_s < 7 + 3.2 * place) & (cross_s > place - 3)
     place, leave_s, cross_s, speed = (v[usable] for v in (place, leave_s, cross_s, cvs.cross_speed_mps))
     fast = place >= _FULL_SPEED_PLACE
     columns: list[Floats] = [np.ones(len(place)), place, place**2]

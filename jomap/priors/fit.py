@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jomap.inputs.configuration import DayConfig
-from jomap.numeric import Floats
+from jomap.core.arrays import Floats
+from jomap.core.service_day import SLOT_S, SLOTS
+from jomap.observation.feed_gaps import TYPICAL_DAY
 from jomap.priors.discharge import Discharge, fit_discharge
 from jomap.priors.profile import fit_profile
 from jomap.priors.summary import SHARE_BIN_S, SHARE_BINS, DaySummary
-from jomap.service_day import SLOT_S, SLOTS
-from jomap.trajectories.feed_gaps import TYPICAL_DAY
+from jomap.site.configuration import DayConfig
 
 _FEW_CVS = 20
 _WHOLE_DAY_PULL = 5.0  # CVs' worth of weight that the whole day's shares carry in each period.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
-from jomap.inputs.configuration import DayConfig, SiteConfig
 from jomap.priors.summary import DaySummary
+from jomap.site.configuration import DayConfig, SiteConfig
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,13 @@ class PackedSummary:
 class Summaries:
     """A day on which a feed had no rows has none."""
 
-    own: PackedSummary | None
+    today: PackedSummary | None
     history: Sequence[PackedSummary] = ()
     day_before: PackedSummary | None = None
+
+    @property
+    def earlier_days(self) -> list[DaySummary]:
+        return [summary.arrays for summary in self.history]
 
     @classmethod
     def gather(cls, site: SiteConfig, config: DayConfig, find: Callable[[DayConfig], PackedSummary | None]) -> Self:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jomap.numeric import Floats, Ints
+from jomap.core.arrays import Floats, Ints
 from jomap.signals.cycles import Cycles
 
 RED_BINS, GREEN_BINS = 14, 10
@@ -13,17 +13,17 @@ _PULLS = (2.0, 8.0, 32.0, 128.0, 1e4)  # Made-up, evenly spread CVs that pull th
 
 def bin_lengths_s(cycles: Cycles) -> Floats:
     """Each cycle's row of bin lengths. Red and green are cut separately, as their lengths vary separately."""
-    red_s, green_s = cycles.green_s - cycles.start_s, cycles.end_s - cycles.green_s
-    parts_s = np.where(cycles.ok[:, None], np.column_stack([red_s / RED_BINS, green_s / GREEN_BINS]), 0)
+    red_s, service_s = cycles.green_start_s - cycles.start_s, cycles.end_s - cycles.green_start_s
+    parts_s = np.where(cycles.ok[:, None], np.column_stack([red_s / RED_BINS, service_s / GREEN_BINS]), 0)
     return np.repeat(parts_s, [RED_BINS, GREEN_BINS], axis=1)
 
 
 def bin_position(cycles: Cycles, cycle: Ints, instants_s: Floats) -> Floats:
     """Where each instant lies in its cycle, from 0 up to BINS."""
-    start_s, green_s, end_s = cycles.start_s[cycle], cycles.green_s[cycle], cycles.end_s[cycle]
-    in_red = RED_BINS * (instants_s - start_s) / np.maximum(green_s - start_s, 1e-9)
-    in_green = RED_BINS + GREEN_BINS * (instants_s - green_s) / (end_s - green_s)
-    return np.asarray(np.clip(np.where(instants_s < green_s, in_red, in_green), 0, BINS - 1e-9))
+    start_s, green_start_s, end_s = cycles.start_s[cycle], cycles.green_start_s[cycle], cycles.end_s[cycle]
+    in_red = RED_BINS * (instants_s - start_s) / np.maximum(green_start_s - start_s, 1e-9)
+    in_green = RED_BINS + GREEN_BINS * (instants_s - green_start_s) / (end_s - green_start_s)
+    return np.asarray(np.clip(np.where(instants_s < green_start_s, in_red, in_green), 0, BINS - 1e-9))
 
 
 def fit_profile(arrivals: Floats, exposure_s: Floats) -> Floats:

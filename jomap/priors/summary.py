@@ -8,11 +8,11 @@ from typing import Self
 
 import numpy as np
 
-from jomap.numeric import Floats, overlaps, totals
+from jomap.core.arrays import Floats, overlaps, totals
+from jomap.core.service_day import DAY_S, SLOTS
+from jomap.observation.observe import Observation
 from jomap.priors.discharge import discharge_sums
 from jomap.priors.profile import BINS, GREEN_BINS, RED_BINS, bin_lengths_s, bin_position
-from jomap.service_day import DAY_S, SLOTS
-from jomap.trajectories.observation import Observation
 
 SHARE_BIN_S = 300
 SHARE_BINS = DAY_S // SHARE_BIN_S
@@ -20,7 +20,10 @@ SHARE_BINS = DAY_S // SHARE_BIN_S
 
 @dataclass(frozen=True)
 class DaySummary:
-    """Arrays by local clock time, then movement. Times when either feed was down are left out."""
+    """Arrays by local clock time, then movement. Times when either feed was down are left out.
+
+    The names of the fields, their bins and the order of their columns are a stored format.
+    """
 
     cv_counts: Floats
     """By five minutes, where every movement was in view."""
@@ -65,8 +68,8 @@ def summarise(observation: Observation) -> DaySummary:
     live = ~overlaps(bin_start_s, bin_start_s + SHARE_BIN_S, observation.feed_gaps_s)
     counts, arrivals, red_green_s, discharge = [], [], [], []
     logged_s = [np.inf, -np.inf]
-    for seen in observation.movements:
-        cycles, cvs = seen.cycles, seen.cvs
+    for lane_group in observation.movements:
+        cycles, cvs = lane_group.cycles, lane_group.cvs
         if len(cycles):
             logged_s = [min(logged_s[0], cycles.start_s[0]), max(logged_s[1], cycles.end_s[-1])]
         broken_s = np.column_stack([cycles.start_s, cycles.end_s])[~cycles.ok]
@@ -77,7 +80,7 @@ def summarise(observation: Observation) -> DaySummary:
         arrivals.append(totals(cycle_slot[cvs.cycle] * BINS + profile_bin, SLOTS * BINS).reshape(SLOTS, BINS))
         parts_s = bin_lengths_s(cycles)[:, [0, -1]] * (RED_BINS, GREEN_BINS)
         red_green_s.append(np.column_stack([totals(cycle_slot, SLOTS, part_s) for part_s in parts_s.T]))
-        discharge.append(discharge_sums(seen, cycle_slot[cvs.cycle], SLOTS))
+        discharge.append(discharge_sums(lane_group, cycle_slot[cvs.cycle], SLOTS))
     live &= (bin_start_s >= logged_s[0]) & (bin_start_s + SHARE_BIN_S <= logged_s[1])
     clock_bin = (day.clock_s(bin_start_s[live]) // SHARE_BIN_S).astype(np.int64)
     return DaySummary(

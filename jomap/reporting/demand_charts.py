@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jomap.core.arrays import running_total
 from jomap.reporting import figures
 from jomap.reporting.figures import (
     BLUE,
@@ -125,10 +126,9 @@ class DemandCharts:
     def _margins(self, cycles: pd.DataFrame, quarters: pd.DataFrame) -> Any:
         """Half the width of each quarter-hour's interval: its cycles' own errors, and the penetration's."""
         squares = ((cycles["demand_smoothed_high"] - cycles["demand_smoothed_low"]) / 2) ** 2
-        edges_s = [(cycles[end] - self._bins[0]).dt.total_seconds() for end in ("cycle_start", "cycle_end")]
-        so_far = squares.fillna(0).cumsum()
-        corners = np.column_stack(edges_s).ravel(), np.column_stack([so_far.shift(fill_value=0), so_far]).ravel()
-        own = np.diff(np.interp(_QUARTER.total_seconds() * np.arange(len(self._bins) + 1), *corners))
+        start_s, end_s = ((cycles[end] - self._bins[0]).dt.total_seconds() for end in ("cycle_start", "cycle_end"))
+        edges_s = _QUARTER.total_seconds() * np.arange(len(self._bins) + 1.0)
+        own = np.diff(running_total(np.asarray(start_s), np.asarray(end_s), np.asarray(squares.fillna(0)), edges_s))
         run = self._day.quality or {}
         shared = np.log((run.get("penetration_high") or 1) / (run.get("penetration_low") or 1)) / 2
         return np.sqrt(own + (shared * (quarters["demand_smoothed"] - quarters["cv_count"])) ** 2)

@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from jomap.core.arrays import Floats, running_total
 from jomap.errors import JomapError
-from jomap.inputs.counts import CYCLE_MEASURES, ESTIMATORS, MOVEMENT
-from jomap.numeric import Floats
+from jomap.files.counts import CYCLE_MEASURES, ESTIMATORS, MOVEMENT
 
 LEAST_COVER = 0.95
 """The share of an interval that must have values. The rest is taken to have the same flow rate."""
@@ -126,9 +126,8 @@ def _left_out(counts: pd.DataFrame, cycles: pd.DataFrame, shown: int = 8) -> Ite
 
 def _integral(spans: pd.DataFrame, amounts: Floats, intervals: pd.DataFrame) -> Floats:
     """How much falls in each interval, if each amount is spread evenly over its span. Spans must be in order."""
-    edges_s = spans[["start_s", "end_s"]].to_numpy().ravel()
-    running = np.repeat(np.r_[0, np.cumsum(amounts)], 2)[1:-1]
-    start, end = (np.interp(intervals[edge], edges_s, running) for edge in ("start_s", "end_s"))
+    start_s, end_s = (spans[edge].to_numpy() for edge in ("start_s", "end_s"))
+    start, end = (running_total(start_s, end_s, amounts, intervals[edge].to_numpy()) for edge in ("start_s", "end_s"))
     return np.asarray(np.maximum(end - start, 0).round(6))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from jomap.service_day import ServiceDay, utc
+from jomap.core.service_day import ServiceDay, utc
 
 Figure = dict[str, Any]
 Trace = dict[str, Any]
@@ -61,7 +61,7 @@ class ClockAxis:
     def __init__(self, day: date, timezone: str) -> None:
         self._timezone, self._origin = timezone, pd.Timestamp(day)
         self._midnight, self._next_midnight = (
-            pd.Timestamp(utc(instant_s)).tz_convert(timezone) for instant_s in ServiceDay(day, timezone).own_span_s
+            pd.Timestamp(utc(instant_s)).tz_convert(timezone) for instant_s in ServiceDay(day, timezone).span_s
         )
 
     def positions(self, instants: Iterable[Any]) -> list[int]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any, Self
 
-from jomap.labels import MEANINGS
+from jomap.core.labels import MEANINGS
 from jomap.store import overview
 from jomap.store.connection import Session
 from jomap.store.tables import read_table

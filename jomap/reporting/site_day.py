@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import pandas as pd
 
+from jomap.core.labels import MEANINGS
 from jomap.errors import JomapError
-from jomap.labels import MEANINGS
 from jomap.store import overview
 from jomap.store.connection import Session
 from jomap.store.tables import read_table

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from jomap.inputs.configuration import DayConfig
-from jomap.labels import Status, flag_names, status_name
-from jomap.numeric import Floats
+from jomap.core.arrays import Floats
+from jomap.core.labels import Status, flag_names, status_name
+from jomap.site.configuration import DayConfig
 
 _INSTANT = pa.timestamp("us", "UTC")
 DEMANDS = ("jomap", "jomle", "wmle", "smoothed", "smoothed_low", "smoothed_high")
@@ -52,24 +51,6 @@ def cycle_rows(config: DayConfig, by_movement: Sequence[Mapping[str, Any]], run_
         "run_id": pa.repeat(run_id, len(start_s)),
     }
     return pa.table(columns).select(CYCLE_DEMAND.names).cast(CYCLE_DEMAND)
-
-
-def day_measures(config: DayConfig, cycles: pa.Table) -> dict[str, Any]:
-    """What `runs` keeps of these rows, so that a whole city's days can be compared without reading them."""
-    start_s, end_s = (np.asarray(cycles[name].cast(pa.int64())) / 1e6 for name in ("cycle_start", "cycle_end"))
-    length_s, possible_s = end_s - start_s, len(config.movements) * (config.day.end_s - config.day.start_s)
-    answered = {name: np.asarray(cycles[f"demand_{name}"].is_valid()) for name in ("smoothed", "jomap")}
-    estimated_s = length_s[answered["smoothed"]].sum()
-    oversaturated_s = length_s[np.asarray(cycles["oversaturated"].fill_null(False))].sum()
-    statuses, flags = cycles["status"].unique().to_pylist(), pc.list_flatten(cycles["flags"]).unique().to_pylist()
-    return {
-        "cycles": len(cycles),
-        "cycles_estimated": int(answered["smoothed"].sum()),
-        **{f"coverage_{n}": min(round(float(length_s[rows].sum() / possible_s), 4), 1) for n, rows in answered.items()},
-        "oversaturated_share": round(float(oversaturated_s / estimated_s), 5) if estimated_s else None,
-        "statuses": ", ".join(sorted(set(statuses) - {"ok"})) or None,
-        "flags": ", ".join(sorted(flags)) or None,
-    }
 
 
 def instants(seconds: Floats) -> pa.Array:

@@ -4,21 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from jomap.estimation.joint import JointEstimates
-from jomap.estimation.smoother import Smoothed
-from jomap.inputs.feeds import Points
-from jomap.labels import Flag, Status
-from jomap.numeric import Floats, Ints, totals
-from jomap.trajectories.observation import MovementObservation, Observation
+from jomap.core.arrays import Ints, totals
+from jomap.core.labels import Flag, Status
+from jomap.estimation.paper.joint import JointEstimates
+from jomap.estimation.smoother.estimates import Smoothed
+from jomap.feeds.rows import Points
+from jomap.observation.observe import MovementObservation, Observation
+from jomap.observation.unlogged import unlogged_spans
 
-_UNLOGGED_TRAFFIC_S = 1_800
+MovementArrays = dict[str, Any]
+"""Arrays by cycle: `start_s`, `end_s`, and the columns of `cycle_demand` that differ from cycle to cycle."""
 _STILL_QUEUEING_S = 120
+"""Assumed: about one cycle, in which a queued CV crosses and shows its turn."""
 
 
 def movement_arrays(
-    seen: MovementObservation, has_history: np.bool_, joint: JointEstimates, smoothed: Smoothed, doubts: Ints
-) -> dict[str, Any]:
-    cycles, cvs = seen.cycles, seen.cvs
+    lane_group: MovementObservation, has_history: np.bool_, joint: JointEstimates, smoothed: Smoothed, doubts: Ints
+) -> MovementArrays:
+    cycles, cvs = lane_group.cycles, lane_group.cvs
     # With no CV today or in its history, a wrong line cannot be told from an empty lane.
     unseen = (not len(cvs) and not has_history) | np.isnan(smoothed.demand)
     status = np.where(cycles.ok & unseen, Status.NO_CVS_ON_MOVEMENT, cycles.status)
@@ -34,13 +37,14 @@ def movement_arrays(
     return {
         "start_s": cycles.start_s,
         "end_s": cycles.end_s,
-        "green_s": cycles.yellow_s - cycles.green_s,
+        "green_s": cycles.yellow_start_s - cycles.green_start_s,
         "status": status,
         "flags": flags * (status == Status.OK),
         "cv_count": totals(cvs.cycle, len(cycles)),
-        "queued_cv_count": totals(cvs.cycle, len(cycles), np.isfinite(cvs.own_place)),
+        "queued_cv_count": totals(cvs.cycle, len(cycles), np.isfinite(cvs.position)),
         "initial_queue": joint.initial_queue,
-        "oversaturated": (smoothed.left_over > 0.5) | (totals(cvs.cycle, len(cycles), np.isfinite(cvs.next_place)) > 0),
+        "oversaturated": (smoothed.left_over > 0.5)
+        | (totals(cvs.cycle, len(cycles), np.isfinite(cvs.residual_position)) > 0),
         "capacity": joint.capacity,
         "demand_jomap": np.where(no_share, np.nan, joint.jomap),
         "demand_jomle": joint.jomle,
@@ -51,32 +55,29 @@ def movement_arrays(
     }
 
 
-def finished_only(arrays: dict[str, Any], points: Points) -> dict[str, Any]:
+def finished_only(arrays: MovementArrays, points: Points) -> MovementArrays:
     """Of a day in progress, the cycles whose CVs have had time to cross and be reported."""
     finished = arrays["end_s"] <= points.ts_us.max(initial=0) / 1e6 - _STILL_QUEUEING_S
     return {name: values[finished] for name, values in (arrays | {"flags": arrays["flags"] | Flag.PROVISIONAL}).items()}
 
 
 def with_unlogged_spans(
-    arrays: dict[str, Any], seen: MovementObservation, observation: Observation, provisional: bool
-) -> dict[str, Any]:
+    arrays: MovementArrays, lane_group: MovementObservation, observation: Observation, provisional: bool
+) -> MovementArrays:
     """Add a row with a status where traffic ran before the day's first cycle or after its last."""
-    day, cycles, crossings_s = observation.config.day, seen.cycles, observation.crossings_s
+    day, cycles, crossings_s = observation.config.day, lane_group.cycles, observation.crossings_s
     # A gap can outlast the window, so each day keeps its own part of one that spans midnight.
     start_s, end_s, gap = arrays["start_s"], arrays["end_s"], arrays["status"] == Status.SIGNAL_LOG_GAP
     arrays = arrays | {
         "start_s": np.where(gap & (start_s < day.start_s) & (end_s > day.start_s), day.start_s, start_s),
         "end_s": np.where(gap, np.minimum(end_s, day.end_s), end_s),
     }
-    spans_s = [(day.start_s, day.end_s)]
-    if len(cycles):
-        spans_s = [(day.start_s, min(cycles.start_s[0], day.end_s)), (max(cycles.end_s[-1], day.start_s), day.end_s)]
-    absent = not len(cycles) and bool(observation.log.phases)
-    for index, (start_s, end_s) in enumerate(spans_s[: 1 if provisional else 2]):
-        inside_s: Floats = crossings_s[(crossings_s >= start_s) & (crossings_s < end_s)]
-        if len(inside_s) and inside_s[-1] - inside_s[0] > _UNLOGGED_TRAFFIC_S:
-            status = Status.PHASE_NOT_IN_LOG if absent else Status.SIGNAL_LOG_GAP
-            row = {"start_s": start_s, "end_s": end_s, "status": status, "flags": Flag.PROVISIONAL * provisional}
-            at = len(arrays["start_s"]) * index
+    absent = not len(cycles) and observation.timing.has_phases
+    status = Status.PHASE_NOT_IN_LOG if absent else Status.SIGNAL_LOG_GAP
+    for span in unlogged_spans([cycles], crossings_s, day):
+        if not (provisional and span.is_after_log):
+            row = dict(zip(("start_s", "end_s"), span.span_s, strict=True))
+            row |= {"status": status, "flags": Flag.PROVISIONAL * provisional}
+            at = len(arrays["start_s"]) * span.is_after_log
             arrays = {name: np.insert(v.astype(np.float64), at, row.get(name, np.nan)) for name, v in arrays.items()}
     return arrays

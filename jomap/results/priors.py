@@ -3,8 +3,8 @@
 import numpy as np
 import pyarrow as pa
 
-from jomap.inputs.configuration import DayConfig
 from jomap.priors.fit import Priors
+from jomap.site.configuration import DayConfig
 
 
 def prior_rows(config: DayConfig, priors: Priors, run_id: str) -> pa.Table:

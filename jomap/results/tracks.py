@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from jomap.numeric import Floats
+from jomap.core.arrays import Floats, running_total
+from jomap.observation.observe import MovementObservation, Observation
 from jomap.results.cycles import instants
-from jomap.trajectories.observation import MovementObservation, Observation
 
 _WINDOW_S = 1_200
 _PAST_LINE_S = 5  # Any longer, and a turn would look like a stop.
@@ -17,12 +17,19 @@ _BREAK = np.full((2, 1), np.nan)
 
 def peak_track_rows(observation: Observation, by_movement: Sequence[Mapping[str, Any]]) -> pa.Table:
     config, rows = observation.config, []
-    for seen, arrays in zip(observation.movements, by_movement, strict=True):
+    for lane_group, arrays in zip(observation.movements, by_movement, strict=True):
         start_s, demand = arrays["start_s"], arrays["demand_smoothed"]
         own = np.isfinite(demand) & (start_s >= config.day.start_s) & (start_s < config.day.end_s)
         if own.any():
             first_s = _busiest_start_s(start_s[own], arrays["end_s"][own], demand[own])
-            rows.append((seen.movement.approach, seen.movement.turns, first_s, *_seen_from(first_s, seen, observation)))
+            rows.append(
+                (
+                    lane_group.movement.approach,
+                    lane_group.movement.turns,
+                    first_s,
+                    *_seen_from(first_s, lane_group, observation),
+                )
+            )
     approach, turns, first_instants_s, track_s, track_m, changes_s = zip(*rows, strict=True)
     return pa.table({
         "intersection_id": pa.repeat(config.intersection_id, len(rows)),
@@ -38,22 +45,25 @@ def peak_track_rows(observation: Observation, by_movement: Sequence[Mapping[str,
 
 
 def _busiest_start_s(start_s: Floats, end_s: Floats, demand: Floats) -> float:
-    arrived = np.column_stack([np.cumsum(demand) - demand, np.cumsum(demand)])
-    by_window_end = np.interp(start_s + _WINDOW_S, np.column_stack([start_s, end_s]).ravel(), arrived.ravel())
-    return float(start_s[np.argmax((by_window_end - arrived[:, 0]).round(3))])
+    before, by_window_end = (running_total(start_s, end_s, demand, start_s + lead_s) for lead_s in (0, _WINDOW_S))
+    return float(start_s[np.argmax((by_window_end - before).round(3))])
 
 
-def _seen_from(first_s: float, seen: MovementObservation, observation: Observation) -> tuple[Floats, Floats, Floats]:
+def _seen_from(
+    first_s: float, lane_group: MovementObservation, observation: Observation
+) -> tuple[Floats, Floats, Floats]:
     """Times and distances of the tracks, and the times of the signal's changes."""
-    passages, cycles, time_s = seen.traffic.passages, seen.cycles, observation.points.time_s
-    shown = passages.making(seen.movement.turns) & (passages.cross_s > first_s)
+    passages, cycles, time_s = lane_group.traffic.passages, lane_group.cycles, observation.points.time_s
+    shown = passages.making(lane_group.movement.turns) & (passages.cross_s > first_s)
     shown &= time_s[passages.first_point] < first_s + _WINDOW_S
     tracks = [np.empty((2, 0))]
     for passage in np.flatnonzero(shown):
         reports = slice(passages.first_point[passage], passages.last_point[passage] + 1)
-        track = np.array([time_s[reports] - first_s, seen.traffic.before_m[reports]])
+        track = np.array([time_s[reports] - first_s, lane_group.traffic.before_m[reports]])
         tracks += [track[:, track[0] <= passages.cross_s[passage] - first_s + _PAST_LINE_S], _BREAK]
     during = (cycles.end_s > first_s) & (cycles.start_s < first_s + _WINDOW_S)
-    changes_s = np.column_stack([cycles.start_s, cycles.green_s, cycles.yellow_s, cycles.end_s])[during] - first_s
+    changes_s = (
+        np.column_stack([cycles.start_s, cycles.green_start_s, cycles.yellow_start_s, cycles.end_s])[during] - first_s
+    )
     track_s, track_m = np.hstack(tracks)
     return track_s, track_m, changes_s.ravel()

@@ -1,1 +1,1 @@
-"""Controller events to cycles."""
+"""The signal's timing, and how well it agrees with the tracks."""

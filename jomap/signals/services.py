@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jomap.inputs.feeds import Events
-from jomap.numeric import Bools, Floats
+from jomap.core.arrays import Bools, Floats
+from jomap.feeds.rows import Events
 
 DEFAULT_YELLOW_S = 4.0
 _LONGEST_CLEARANCE_S = 15.0
@@ -18,9 +18,9 @@ _STAGE_CODES = {"phase": ((0, 1), (7, 8), (10, 9), (12, 11)), "overlap": ((61,),
 class Services:
     """When each stage of each service began; NaN where neither the log nor a repair tells."""
 
-    green_s: Floats
-    yellow_s: Floats
-    red_s: Floats
+    green_start_s: Floats
+    yellow_start_s: Floats
+    red_start_s: Floats
     repaired: Bools
 
 

@@ -8,8 +8,8 @@ from typing import Any
 from psycopg2 import sql
 
 from jomap.errors import JomapError
-from jomap.inputs.configuration import SiteConfig, refuse_shared_turns, site_configs
-from jomap.inputs.records import RECORDS
+from jomap.site.configuration import SiteConfig, refuse_shared_turns, site_configs
+from jomap.site.records import RECORDS
 from jomap.store.connection import Session
 
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 from psycopg2 import sql
 from psycopg2.extras import Json
 
-from jomap.service_day import utc
+from jomap.core.service_day import utc
 from jomap.store.bulk import copy_in
 from jomap.store.connection import Session
 

@@ -3,8 +3,9 @@
 import numpy as np
 from psycopg2 import sql
 
-from jomap.inputs.feeds import AMBIGUOUS_TIME, SIGNAL_CODES, Area, Events, Points
-from jomap.service_day import utc
+from jomap.core.service_day import utc
+from jomap.feeds.rows import AMBIGUOUS_TIME, SIGNAL_CODES, Events, Points
+from jomap.site.grid import Area
 from jomap.store.bulk import POSTGRES_EPOCH_US, copy_out_numbers
 from jomap.store.connection import Session
 

@@ -10,11 +10,11 @@ import pyarrow as pa
 from psycopg2 import sql
 
 from jomap.errors import JomapError
-from jomap.inputs.columns import FEED_TABLES, REQUIRED
-from jomap.inputs.discovery import find_tables
-from jomap.inputs.feed_files import read_events, read_points
-from jomap.inputs.raw import ReadReport
-from jomap.inputs.small_files import read_configuration
+from jomap.files.columns import FEED_TABLES, REQUIRED
+from jomap.files.discovery import find_tables
+from jomap.files.feed_files import read_events, read_points
+from jomap.files.raw import ReadReport
+from jomap.files.small_files import read_configuration
 from jomap.settings import FileOptions
 from jomap.store.bulk import copy_in
 from jomap.store.configuration import timezones, write_configuration

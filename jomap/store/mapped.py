@@ -9,12 +9,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from psycopg2 import sql
 
+from jomap.core.arrays import Bools, Ints, joined, take
+from jomap.core.service_day import utc
 from jomap.errors import JomapError
-from jomap.inputs.feeds import AMBIGUOUS_TIME, SIGNAL_CODES, Area, Events, Points, grid_cell
-from jomap.inputs.local_time import NO_SUCH_TIME, utc_candidates
-from jomap.numeric import Bools, Ints, joined, take
-from jomap.service_day import utc
+from jomap.feeds.rows import AMBIGUOUS_TIME, SIGNAL_CODES, Events, Points
+from jomap.files.local_time import NO_SUCH_TIME, utc_candidates
 from jomap.settings import MPS_PER_UNIT, EventsSource, PointsSource
+from jomap.site.grid import Area, grid_cell
 from jomap.store.bulk import POSTGRES_EPOCH_US, copy_out_numbers
 from jomap.store.connection import DatabaseUnavailable, Session
 from jomap.store.feeds import EVENT_TYPES, POINT_TYPES

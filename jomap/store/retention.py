@@ -4,7 +4,7 @@ from datetime import date
 
 from psycopg2 import sql
 
-from jomap.inputs.columns import FEED_TABLES
+from jomap.files.columns import FEED_TABLES
 from jomap.store.connection import Session
 
 

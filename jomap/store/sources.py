@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from jomap.inputs.feeds import AMBIGUOUS_TIME, Area, Events, Points
+from jomap.feeds.rows import AMBIGUOUS_TIME, Events, Points
 from jomap.settings import Sources
+from jomap.site.grid import Area
 from jomap.store.configuration import timezones
 from jomap.store.connection import Database, Session
 from jomap.store.feeds import StoredFeeds

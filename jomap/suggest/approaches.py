@@ -7,9 +7,10 @@ import numpy as np
 import shapely
 from scipy.optimize import linear_sum_assignment
 
-from jomap.inputs.feeds import Points
-from jomap.numeric import Floats, Ints, kernel
-from jomap.trajectories.geometry import ApproachLine, Plane
+from jomap.core.arrays import Floats, Ints
+from jomap.core.kernels import kernel
+from jomap.feeds.rows import Points
+from jomap.site.geometry import ApproachLine, Plane
 
 REACH_M = 800
 FEWEST_TRACKS = 3

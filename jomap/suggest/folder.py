@@ -1,22 +1,25 @@
 """Propose movements for every intersection in a data set folder."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
 
+from jomap.core.arrays import joined
+from jomap.core.service_day import local_date
 from jomap.errors import JomapError
-from jomap.inputs.columns import FEED_TABLES
-from jomap.inputs.configuration import SiteConfig
-from jomap.inputs.dataset import Dataset
-from jomap.inputs.feeds import Events
-from jomap.inputs.raw import ReadReport
-from jomap.service_day import local_date
+from jomap.feeds.clock import events_on_gps_clock
+from jomap.feeds.rows import Events
+from jomap.files.columns import FEED_TABLES
+from jomap.files.dataset import Dataset
+from jomap.files.raw import ReadReport
 from jomap.settings import MethodSettings, Settings
+from jomap.site.configuration import SiteConfig
+from jomap.site.geometry import Plane
+from jomap.site.grid import area_around_point
 from jomap.suggest.approaches import REACH_M
 from jomap.suggest.proposal import Proposal, propose
-from jomap.trajectories.geometry import Plane, area_around_point
 
 _ALL_TIME_S = (0, 2**32)
 _QUARTER_HOUR_US = 900_000_000
@@ -47,7 +50,7 @@ def suggest_folder(
             points = dataset.points(areas[name], *_ALL_TIME_S).cleaned()
             if not len(points):
                 raise JomapError(f"cv_points has no point within {REACH_M} m of it. Are its lat and lon swapped?")
-            events = _on_gps_clock(dataset.events(name, *_ALL_TIME_S), site, settings.method).cleaned()
+            events = _whole_log(dataset, site, settings.method).cleaned()
             rows, notes = propose(site.intersection, centres[name], points, events, settings.method)
         except JomapError as error:
             failures.append(f"Intersection {name} is left out: {error}")
@@ -62,10 +65,12 @@ def suggest_folder(
     return proposals
 
 
-def _on_gps_clock(events: Events, site: SiteConfig, method: MethodSettings) -> Events:
+def _whole_log(dataset: Dataset, site: SiteConfig, method: MethodSettings) -> Events:
+    events = dataset.events(site.id, *_ALL_TIME_S)
     if not site.clock_offsets:
         return events
-    quarters, index = np.unique(events.ts_us // _QUARTER_HOUR_US, return_inverse=True)
-    days = [local_date(quarter * 900, site.intersection.timezone) for quarter in quarters.tolist()]
-    offset_us = {day: round(site.on(day, method).clock_offsets_s[1] * 1e6) for day in set(days)}
-    return replace(events, ts_us=events.ts_us - np.array([offset_us[day] for day in days], dtype=np.int64)[index])
+    quarters = np.unique(events.ts_us // _QUARTER_HOUR_US).tolist()
+    logged = {local_date(quarter * 900, site.intersection.timezone) for quarter in quarters}
+    # An offset can move events onto the date before or after.
+    configs = [site.on(day, method) for day in {day + timedelta(days=step) for day in logged for step in (-1, 0, 1)}]
+    return joined([Events.none(), *(events_on_gps_clock(dataset, one, *one.day.span_s) for one in configs)])

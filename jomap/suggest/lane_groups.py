@@ -5,11 +5,10 @@ from itertools import product
 
 import numpy as np
 
-from jomap.inputs.feeds import Points
-from jomap.numeric import Bools
+from jomap.core.arrays import Bools
+from jomap.feeds.rows import Points
 from jomap.signals.cycles import Cycles
-from jomap.suggest.approaches import angle_between_deg
-from jomap.suggest.phase_fit import (
+from jomap.signals.phase_odds import (
     Signal,
     Signals,
     TurnTraffic,
@@ -19,6 +18,7 @@ from jomap.suggest.phase_fit import (
     red_by_chance,
     score_signals,
 )
+from jomap.suggest.approaches import angle_between_deg
 from jomap.trajectories.passages import LineTraffic
 
 _TIE = 3.0  # Log odds within which the data do not decide.

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
-from jomap.trajectories.queueing import Cvs
+from jomap.observation.queueing import Cvs, ahead_of_last_cvs
 
 _PENETRATIONS = np.geomspace(0.003, 1, 200)[:, None]
 _LANES = np.arange(1, 6)
@@ -22,8 +21,9 @@ def guess_lanes(groups: Sequence[tuple[str, Cvs]]) -> list[int]:
     """
     fits = []
     for turns, cvs in groups:
-        queues = pd.Series(cvs.last_place).groupby(cvs.last_cycle).agg(["count", "max"]).dropna()
-        ahead, places = (queues["count"] - 1).sum(), (queues["max"] + 0.25).sum()
+        front_to_back = np.argsort(cvs.final_position)
+        ahead, last_positions = ahead_of_last_cvs(cvs.final_cycle[front_to_back], cvs.final_position[front_to_back])
+        places = (last_positions + 0.25).sum()
         expected = _PENETRATIONS * _LANES * max(places, 1e-9)
         fit = (ahead * np.log(expected) - expected) * _MOST_CVS / (_MOST_CVS + ahead)
         fits.append(fit + (_THROUGH_PRIOR if "T" in turns else _TURN_PRIOR))

@@ -5,20 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
+from jomap.core.arrays import Floats
 from jomap.errors import JomapError
-from jomap.inputs.feeds import Events, Points
-from jomap.inputs.records import Intersection
-from jomap.numeric import Floats
+from jomap.feeds.rows import Events, Points
+from jomap.observation.queueing import place_in_queues
 from jomap.settings import MethodSettings
 from jomap.signals.cycles import SignalLog
+from jomap.signals.phase_odds import Signals, TurnTraffic, signals_of, since_green_s
+from jomap.site.geometry import Plane
+from jomap.site.records import Intersection
 from jomap.suggest.approaches import FEWEST_TRACKS, find_approaches
 from jomap.suggest.lane_groups import Junction, LaneGroup
 from jomap.suggest.lanes import guess_lanes
-from jomap.suggest.phase_fit import Signals, TurnTraffic, signals_of, since_green_s
-from jomap.suggest.stop_line import StopLine, place_stop_line
-from jomap.trajectories.geometry import Plane
 from jomap.trajectories.passages import LineTraffic, follow_line
-from jomap.trajectories.queueing import place_in_queues
+from jomap.trajectories.stop_line_by_places import StopLine, place_stop_line
 
 _USUAL_SETBACK_M = 15  # From the middle of a junction to its stop lines.
 _SHORTEST_LINE_M = 400  # Other days will have longer queues than the one seen.

@@ -1,1 +1,1 @@
-"""GPS points to passages, and passages to what each CV says about its queue."""
+"""GPS points to passages and stops. Nothing here knows of the signal."""

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jomap.inputs.feeds import Points
-from jomap.inputs.records import TURNS
-from jomap.numeric import Bools, Floats, Ints, kernel
+from jomap.core.arrays import Bools, Floats, Ints
+from jomap.core.kernels import kernel
+from jomap.feeds.rows import Points
 from jomap.settings import MethodSettings
-from jomap.trajectories.geometry import ApproachLine
+from jomap.site.geometry import ApproachLine
+from jomap.site.records import TURNS
 from jomap.trajectories.stops import LEFT, RIGHT, THROUGH, U_TURN, Stops, measure_passages
 
 _NO_TURN = -1

@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from jomap.numeric import Floats, Ints, kernel
+from jomap.core.arrays import Floats, Ints
+from jomap.core.kernels import kernel
 
 U_TURN, LEFT, THROUGH, RIGHT = range(4)  # Positions in "ULTR".
 # Ordinary braking and pulling away; they place a stop's ends between two reports.

@@ -3,11 +3,11 @@ from datetime import date
 import numpy as np
 import pytest
 
-from jomap.inputs.configuration import SiteConfig
-from jomap.inputs.records import Holiday, Intersection, Movement, TodPeriod
 from jomap.priors.fit import fit_shares
 from jomap.priors.profile import BINS, fit_profile
 from jomap.settings import MethodSettings
+from jomap.site.configuration import SiteConfig
+from jomap.site.records import Holiday, Intersection, Movement, TodPeriod
 from tests.support import load_site, run, site, stored
 
 SIGNAL = Intersection(intersection_id="1", timezone="America/Denver")

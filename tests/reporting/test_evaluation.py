@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from jomap.errors import JomapError
-from jomap.inputs.counts import CYCLE_MEASURES, read_counts, read_estimates
-from jomap.inputs.raw import ReadReport
+from jomap.files.counts import CYCLE_MEASURES, read_counts, read_estimates
+from jomap.files.raw import ReadReport
 from jomap.reporting.evaluation import common_factor, compare, score
 from jomap.reporting.evaluation_plot import write_plot
 from jomap.settings import FileOptions

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.scenarios.synthetic import combine
 from jomap import JomapError
-from jomap.labels import MEANINGS, Flag, Status
+from jomap.core.labels import MEANINGS, Flag, Status
 from jomap.reporting import pages
 from jomap.reporting.figures import ClockAxis
 from jomap.reporting.turning_diagram import legs

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jomap.inputs.feeds import SIGNAL_CODES
-from jomap.labels import Status
+from jomap.core.labels import Status
+from jomap.feeds.rows import SIGNAL_CODES
 from jomap.signals.cycles import SignalLog
 from tests.support import REAL_LOGS, events_of, needs_real_logs, two_phase_log
 
@@ -27,7 +27,7 @@ def varied(index):
 def test_a_cycle_runs_from_one_end_of_yellow_to_the_next():
     cycles = cycles_of(two_phase_log(3))
     assert cycles.start_s.tolist() == [44, 144]
-    assert cycles.green_s.tolist() == [100, 200]
+    assert cycles.green_start_s.tolist() == [100, 200]
     assert cycles.end_s.tolist() == [144, 244]
     assert cycles.ok.all() and not cycles.repaired.any()
 
@@ -103,7 +103,7 @@ def real_log(path, signal):
 )
 def test_real_logs_have_their_known_greens(path, signal, greens):
     log = real_log(path, signal)
-    assert {phase: np.isfinite(services.green_s).sum() for phase, services in log.phases.items()} == greens
+    assert {phase: np.isfinite(services.green_start_s).sum() for phase, services in log.phases.items()} == greens
     assert all(log.cycles("phase", phase).ok.mean() > 0.97 for phase in greens)
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from jomap import JomapError, Settings
-from jomap.inputs.feeds import Area
+from jomap.site.grid import Area
 from jomap.store import mapped
 from jomap.store.connection import Database
 from jomap.store.sources import open_feeds

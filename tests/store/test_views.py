@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.speed.year import rows_read
-from jomap.inputs.raw import ReadReport
+from jomap.files.raw import ReadReport
 from jomap.settings import FileOptions
 from jomap.store.loading import load
 from tests.support import ROOT, SAMPLE, as_role, execute, load_site, query, run, site, stored

@@ -6,8 +6,8 @@ from typer.testing import CliRunner
 import jomap
 from jomap.cli.suggest import suggest
 from jomap.errors import JomapError
-from jomap.inputs.dataset import Dataset
-from jomap.inputs.raw import ReadReport
+from jomap.files.dataset import Dataset
+from jomap.files.raw import ReadReport
 from jomap.settings import FileOptions
 from tests.support import KEY, site
 

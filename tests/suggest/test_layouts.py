@@ -7,10 +7,10 @@ import shapely
 
 from benchmarks.scenarios import crossroads
 from benchmarks.scenarios.synthetic import synthetic_city, synthetic_site
-from jomap.inputs.raw import ReadReport
+from jomap.files.raw import ReadReport
 from jomap.settings import Settings
+from jomap.site.geometry import Plane, approach_line
 from jomap.suggest.folder import suggest_folder
-from jomap.trajectories.geometry import Plane, approach_line
 from tests.support import SAMPLE, site
 
 CENTRE = Plane(-105.0, 40.0)

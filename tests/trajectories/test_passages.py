@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from jomap.inputs.feeds import Points
+from jomap.feeds.rows import Points
+from jomap.observation.queueing import held_by_neighbour, place_in_queues
 from jomap.settings import MethodSettings
 from jomap.signals.cycles import SignalLog
-from jomap.trajectories.geometry import ApproachLine, Plane
+from jomap.site.geometry import ApproachLine, Plane
 from jomap.trajectories.passages import follow_line
-from jomap.trajectories.queueing import held_by_neighbour, place_in_queues
 from jomap.trajectories.stops import LEFT, RIGHT, THROUGH, U_TURN
 from tests.support import beside_truth, estimate, events_of, site, two_phase_log
 
@@ -80,7 +80,7 @@ def test_one_wild_report_does_not_decide_the_turn():
 
 def test_place_and_expected_arrival_by_equation_2():
     cvs = queued((147, 0, -300), (170, 0, -71), (212, 0, -71), (232, 0, 129))
-    assert cvs.own_place[0] == pytest.approx((71 - 1) / 7, abs=0.01)
+    assert cvs.position[0] == pytest.approx((71 - 1) / 7, abs=0.01)
     assert cvs.arrival_s[0] == pytest.approx(170 + 71 / 10, abs=0.2)
     assert cvs.leave_s[0] == pytest.approx(212, abs=0.5)
     assert (cvs.cycle[0], cvs.cv_type[0]) == (1, 1)
@@ -89,24 +89,24 @@ def test_place_and_expected_arrival_by_equation_2():
 def test_distance_follows_a_curved_line():
     bend = [(-300, -50), (0, -50), (0, 0)]
     cvs = queued((145, -300, -50), (170, -49, -50), (217, -49, -50), (222, 0, -50), (242, 0, 150), line=bend)
-    assert cvs.own_place[0] == pytest.approx((50 + 49 - 1) / 7, abs=0.05)
+    assert cvs.position[0] == pytest.approx((50 + 49 - 1) / 7, abs=0.05)
 
 
 def test_stop_creep_stop_is_one_stop_that_counts_from_where_the_creep_ended():
     cvs = queued((147, 0, -300), (170, 0, -71), (180, 0, -71), (184, 0, -57), (210, 0, -57), (230, 0, 143))
-    assert (cvs.cv_type[0], round(cvs.own_place[0])) == (1, 8)
+    assert (cvs.cv_type[0], round(cvs.position[0])) == (1, 8)
     assert cvs.arrival_s[0] == pytest.approx(177.1, abs=0.2)
 
 
 def test_a_cv_left_behind_gives_a_place_in_each_green_that_released_it():
     cvs = queued((175, 0, -391), (200, 0, -141), (224, 0, -141), (246, 0, -22), (304, 0, -22), (320, 0, 138))
     assert (cvs.cycle[0], cvs.cv_type[0]) == (1, 2)
-    assert (cvs.own_place[0], cvs.next_place[0]) == pytest.approx((20, 3), abs=0.01)
+    assert (cvs.position[0], cvs.residual_position[0]) == pytest.approx((20, 3), abs=0.01)
 
 
 def test_a_first_stop_in_the_queue_of_the_cycle_before_is_not_its_own_place():
     cvs = queued((220, 0, -391), (233, 0, -211), (237, 0, -211), (262, 0, -85), (314, 0, -85), (334, 0, 115))
-    assert (cvs.cycle[0], cvs.cv_type[0], round(cvs.own_place[0])) == (2, 1, 12)
+    assert (cvs.cycle[0], cvs.cv_type[0], round(cvs.position[0])) == (2, 1, 12)
 
 
 @pytest.mark.parametrize("leave_s", [178, 215])

@@ -1,0 +1,10 @@
+"""Constants of how queues form and discharge, which more than one stage uses."""
+
+START_UP_WAVE_MPS = 6.0
+"""How fast the start of motion runs back along a queue. Assumed: one 7.5 m spacing each 1.25 s.
+
+It only matches a stop to its green, with a wide tolerance. The priors fit each movement's real wave.
+"""
+
+FIRST_CAR_M = 1.0
+"""How far short of the stop line the first vehicle's front stands. Assumed, as in common traffic simulators."""

@@ -1,0 +1,19 @@
+"""Constants and intervals of the normal and gamma distributions."""
+
+import numpy as np
+
+from jomap.core.arrays import Floats
+
+Z_90 = 1.645
+"""Standard deviations either side of the mean that hold 90% of a normal distribution."""
+SD_PER_MEDIAN_ERROR = 1.48
+"""A normal distribution's standard deviation over its median absolute deviation."""
+
+
+def count_interval(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """Whole numbers around 90% of a count, from a gamma distribution (Wilson and Hilferty), holding the mean."""
+    spread = variance / (9 * (mean + 0.5) ** 2)
+    low, high = (
+        np.rint((mean + 0.5) * np.maximum(1 - spread + z * np.sqrt(spread), 0) ** 3 - 0.5) for z in (-Z_90, Z_90)
+    )
+    return np.clip(low, 0, mean), np.maximum(high, mean)

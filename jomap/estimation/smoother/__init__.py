@@ -1,0 +1,1 @@
+"""The smoother. `model` states it, `parameters` holds its constants, and the rest is inference."""

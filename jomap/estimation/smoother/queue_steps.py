@@ -1,0 +1,137 @@
+"""Turn one movement's cycles and CVs into the steps of its queue chain."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jomap.core.arrays import Floats, Ints
+from jomap.core.statistics import SD_PER_MEDIAN_ERROR
+from jomap.estimation.smoother import parameters
+from jomap.estimation.smoother.model import BLIND_CV, FREE_PASS, FRESH_START, NO_CV, QUEUE_READING, Steps
+from jomap.observation.observe import MovementObservation
+from jomap.observation.queueing import ahead_of_last_cvs
+from jomap.priors.discharge import UNUSED_YELLOW_S
+from jomap.priors.fit import Priors
+from jomap.priors.profile import RED_BINS, cumulative_profile_s, profile_integral_s
+
+
+@dataclass(frozen=True)
+class MovementChain:
+    steps: Steps
+    """Part 2k is the red of cycle k, and part 2k + 1 its green and yellow."""
+    red_share: Floats
+    """Of each cycle's arrivals, by the profile."""
+    cv_counts: Floats
+    """By part."""
+    cvs_ahead: float
+    vehicles_ahead: float
+    """Of the last CV in each queue. Their ratio is the penetration, whatever the arrival process."""
+
+
+@dataclass(frozen=True)
+class _Service:
+    """Each cycle's discharge: a vehicle per lane at `first_s`, and another every `headway_s`, `rounds` in all."""
+
+    first_s: Floats
+    headway_s: Floats
+    rounds: Floats
+
+    def rounds_before(self, cycle: Ints, instants_s: Floats) -> Floats:
+        """Counted from the first cycle."""
+        within = np.clip(np.ceil((instants_s - self.first_s[cycle]) / self.headway_s[cycle]), 0, self.rounds[cycle])
+        return np.asarray(self.rounds_before_green(cycle) + within)
+
+    def rounds_before_green(self, cycle: Ints) -> Floats:
+        return np.asarray((np.cumsum(self.rounds) - self.rounds)[cycle])
+
+
+def movement_chain(lane_group: MovementObservation, priors: Priors, period: Ints, z: int) -> MovementChain:
+    cycles, cvs, lanes = lane_group.cycles, lane_group.cvs, lane_group.movement.lanes
+    headway_s = priors.discharge.headway_s[period, z]
+    first_s = np.clip(
+        cycles.green_start_s + priors.discharge.first_crossing_s[period, z], cycles.green_start_s, cycles.end_s
+    )
+    rounds = np.nan_to_num(np.maximum((cycles.end_s - UNUSED_YELLOW_S - first_s) / headway_s + 0.5, 1))
+    service = _Service(first_s, headway_s, rounds)
+
+    # A cycle's steps, by number: -2 a fresh start after a break, -1 the red, then each round, then the last seconds.
+    fresh = cycles.ok & ~np.r_[False, cycles.ok[:-1]]
+    counts = (np.ceil(rounds).astype(np.int64) + 2 + fresh) * cycles.ok
+    cycle = np.repeat(np.arange(len(cycles)), counts)
+    number = np.arange(len(cycle)) - (np.cumsum(counts) - counts + fresh + 1)[cycle]
+    end_s = np.minimum(first_s[cycle] + number * headway_s[cycle], cycles.end_s[cycle])
+    end_s = np.where(number >= rounds[cycle], cycles.end_s[cycle], end_s)
+    end_s = np.where(number < 0, np.where(number == -1, cycles.green_start_s[cycle], cycles.start_s[cycle]), end_s)
+    served = np.where(number < 0, 0, lanes * np.clip(rounds[cycle] - number, 0, 1))
+
+    at = np.searchsorted(end_s, cvs.arrival_s, side="right")
+    final_position, noise = _final_positions(lane_group, service)
+    cv_kind, reading, spread = _readings(lane_group, service, final_position, noise)
+    kind = np.insert(np.where(number == -2, FRESH_START, NO_CV), at, cv_kind)
+    cycle, number, end_s = (
+        np.insert(v, at, new) for v, new in ((cycle, cycle[at]), (number, number[at]), (end_s, cvs.arrival_s))
+    )
+    part = 2 * cycle + (number >= 0)
+
+    cumulative_s = cumulative_profile_s(cycles, priors.profile[period, z])
+    red_share = np.clip(cumulative_s[:, RED_BINS] / cycles.length_s, 1e-6, 1 - 1e-6)
+    elapsed = profile_integral_s(cycles, cumulative_s, cycle, end_s) / cycles.length_s[cycle]
+    share = np.maximum(np.where(np.diff(cycle, prepend=-1) > 0, elapsed, np.diff(elapsed, prepend=0)), 0)
+    steps = Steps(
+        part=part,
+        share=share / np.where(number < 0, red_share[cycle], 1 - red_share[cycle]),
+        served=np.insert(served, at, 0),
+        flowing=number > 0,
+        kind=kind,
+        reading=np.insert(np.full(len(served), parameters.UNKNOWN_QUEUE_VEH * lanes), at, reading),
+        spread=np.insert(np.ones(len(served)), at, spread),
+    )
+    cv_counts = np.bincount(part[at + np.arange(len(at))], minlength=2 * len(cycles)).astype(np.float64)
+    cvs_ahead, last_positions = ahead_of_last_cvs(cvs.final_cycle, final_position)
+    vehicles_ahead = np.sum(lanes * last_positions + parameters.SHORTER_LANE_VEH * (lanes - 1))
+    return MovementChain(steps, red_share, cv_counts, float(cvs_ahead), float(vehicles_ahead))
+
+
+def _final_positions(lane_group: MovementObservation, service: _Service) -> tuple[Floats, float]:
+    """Each CV's final position from both its stop and its crossing time, and the noise that their difference shows."""
+    cvs = lane_group.cvs
+    by_time = (cvs.cross_s - service.first_s[cvs.final_cycle]) / service.headway_s[cvs.final_cycle]
+    apart = (by_time - cvs.final_position) / np.sqrt(1 + cvs.final_position / parameters.DISAGREEMENT_DOUBLES_AT_VEH)
+    noise = SD_PER_MEDIAN_ERROR * np.median(np.r_[np.abs(apart[np.isfinite(apart)]), parameters.USUAL_DISAGREEMENT_VEH])
+    correction = np.where(
+        np.abs(apart) < parameters.WILD_DISAGREEMENT_SD * noise,
+        parameters.CROSSING_WEIGHT * (by_time - cvs.final_position),
+        0,
+    )
+    return cvs.final_position + correction, max(
+        parameters.STOP_SHARE_OF_DISAGREEMENT * float(noise), parameters.LEAST_READING_ERROR_VEH
+    )
+
+
+def _readings(
+    lane_group: MovementObservation, service: _Service, final_position: Floats, noise: float
+) -> tuple[Ints, Floats, Floats]:
+    """What each CV says of the queue over all lanes at its arrival: the kind, reading and spread of its step."""
+    cvs, lanes = lane_group.cvs, lane_group.movement.lanes
+    left_behind = np.isfinite(cvs.position) & (cvs.final_cycle != cvs.cycle)
+    position, green = (
+        np.where(left_behind, cvs.position, final_position),
+        np.where(left_behind, cvs.cycle, cvs.final_cycle),
+    )
+    rounds_between = service.rounds_before_green(green) - service.rounds_before(cvs.cycle, cvs.arrival_s)
+    variance = (
+        noise**2
+        + parameters.LENGTH_VARIANCE * np.abs(position)
+        + parameters.SERVICE_VARIANCE * np.maximum(rounds_between, 0)
+    )
+    variance += (lanes > 1) * (
+        parameters.LANE_VARIANCE_AT_LINE + parameters.LANE_VARIANCE_PER_VEHICLE * np.abs(position)
+    )
+    variance *= 1 + parameters.SHARED_ERROR * np.maximum(np.bincount(cvs.cycle, cvs.stopped)[cvs.cycle] - 1, 0)
+    has_reading = np.isfinite(position) & (green >= cvs.cycle)
+    passed_freely = cvs.passed_freely & (cvs.arrival_s >= lane_group.cycles.green_start_s[cvs.cycle])
+    return (
+        np.where(has_reading, QUEUE_READING, np.where(passed_freely, FREE_PASS, BLIND_CV)),
+        np.nan_to_num(lanes * (position + rounds_between) + parameters.SHORTER_LANE_VEH * (lanes - 1)),
+        lanes * np.where(has_reading, np.sqrt(variance), parameters.ROLLING_QUEUE_VEH),
+    )

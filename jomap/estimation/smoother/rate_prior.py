@@ -1,0 +1,100 @@
+"""What the smoother expects before it sees a day: a typical day, learnt from history, and how far one day strays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from jomap.core.arrays import Floats, Ints
+from jomap.core.service_day import SLOT_S
+from jomap.estimation.smoother import parameters
+from jomap.estimation.smoother.rate_field import Design, FieldPrior, block_diagonal, inverse, matern
+from jomap.estimation.smoother.timing import FEATURES
+from jomap.observation.feed_gaps import TYPICAL_DAY
+from jomap.priors.feed_change import VolumeChange, penetration_differs, volume_change
+from jomap.priors.summary import DaySummary
+
+_TIMING_PRECISION = np.eye(FEATURES) / parameters.TIMING_EFFECT_SD**2
+
+
+@dataclass(frozen=True)
+class RatePrior:
+    mean: Floats
+    """For each movement, the log CVs per second at each knot, and then the timing effects."""
+    log_ratio: float
+    precision: FieldPrior
+
+
+def rate_prior(
+    slots: Ints, movements: int, mean_cv_rate: float, history: Sequence[DaySummary], today: DaySummary | None
+) -> RatePrior:
+    """`slots` are the knots' quarter-hours of the clock. `today` only tells which earlier days had today's feed."""
+    knots = len(slots)
+    mean = np.tile(np.log(mean_cv_rate * TYPICAL_DAY[slots] / TYPICAL_DAY[slots].mean()), (movements, 1))
+    level, departure = (
+        _covariance(parameters.TYPICAL_LEVEL, knots),
+        _covariance(parameters.TYPICAL_MOVEMENT, knots)[None],
+    )
+    changes = [volume_change(today, past) if today else VolumeChange(1.0, 0.0) for past in history]
+    if any(past.rate_exposure_s[slots].any() for past in history):
+        mean, level, departure = _typical_day(mean, slots, history, changes)
+    timing_precision = _TIMING_PRECISION + sum((past.timing_precision for past in history), np.zeros((movements, 1, 1)))
+    timing_score = sum((past.timing_score for past in history), np.zeros((movements, FEATURES)))
+    same_feed = [past for past, change in zip(history, changes, strict=True) if not change.is_clear]
+    log_ratio, variance = _penetration_prior(
+        [past for past in same_feed if not (today and penetration_differs(today, past))]
+    )
+    return RatePrior(
+        np.hstack([mean, np.linalg.solve(timing_precision, timing_score[..., None])[..., 0]]),
+        log_ratio,
+        FieldPrior(
+            block_diagonal(inverse(level + _covariance(parameters.DAILY_LEVEL, knots)), np.array([[1 / variance]])),
+            block_diagonal(inverse(departure + _covariance(parameters.DAILY_MOVEMENT, knots)), timing_precision),
+        ),
+    )
+
+
+def timing_score_of_day(timing_precision: Floats, effects: Floats) -> Floats:
+    """Precision times estimate, for a day fitted with no history: the form in which days add up."""
+    return np.asarray(np.einsum("zij,zj->zi", timing_precision + _TIMING_PRECISION, effects))
+
+
+@lru_cache(maxsize=32)
+def _covariance(terms: parameters.Variation, knots: int) -> Floats:
+    knots_h = np.arange(knots, dtype=np.float64) * SLOT_S / 3600
+    return terms.constant_sd**2 + matern(knots_h, *terms.slow) + matern(knots_h, *terms.quick)
+
+
+def _typical_day(
+    guess: Floats, slots: Ints, history: Sequence[DaySummary], changes: Sequence[VolumeChange]
+) -> tuple[Floats, Floats, Floats]:
+    """Log rates fitted to the earlier days, and the covariances left in the level and in each movement."""
+    movements, knots = guess.shape
+    counts, exposure_s = np.zeros(guess.shape), np.zeros(guess.shape)
+    for past, change in zip(history, changes, strict=True):
+        count = np.maximum(past.rate_count[slots].T, 0)
+        weight = 1 / (1 + count * parameters.DAILY_SLOT_SD**2)  # However well a day was seen, it is only one day.
+        counts += weight * count
+        exposure_s += weight * past.rate_exposure_s[slots].T / (change.ratio if change.is_clear else 1)
+    level, departure = (
+        inverse(_covariance(terms, knots)) for terms in (parameters.TYPICAL_LEVEL, parameters.TYPICAL_MOVEMENT)
+    )
+    prior = FieldPrior(block_diagonal(level, np.ones((1, 1))), np.tile(departure, (movements, 1, 1)))
+    movement, knot = (index.ravel() for index in np.indices(guess.shape))
+    design = Design(movement, np.minimum(knot, knots - 2), (knot == knots - 1) * 1.0, np.zeros((len(knot), 0)))
+    shared, departures = prior.fit_counts(design, counts.ravel(), (exposure_s * np.exp(guess)).ravel())
+    mean = guess + shared[:knots] + departures
+    information = exposure_s * np.exp(mean)
+    departure_covariance = inverse(prior.departures + information[:, :, None] * np.eye(knots))
+    return mean, inverse(level + np.diag(information.sum(axis=0))), departure_covariance
+
+
+def _penetration_prior(days: Sequence[DaySummary]) -> tuple[float, float]:
+    """The mean and variance of today's log ratio of unseen vehicles to CVs."""
+    log_ratio, variance = np.reshape([day.log_ratio for day in days if np.isfinite(day.log_ratio[1])], (-1, 2)).T
+    if not len(variance):
+        return parameters.ANY_FEED_LOG_RATIO, parameters.ANY_FEED_LOG_RATIO_SD**2
+    drift = np.minimum(parameters.DAILY_PENETRATION_SD * (1 + np.exp(-np.median(log_ratio))), 1) ** 2
+    weight = 1 / (variance + drift)
+    return float(np.average(log_ratio, weights=weight)), float(1 / weight.sum() + drift)

@@ -1,0 +1,1 @@
+"""GPS points and controller events in memory, cleaned and on one clock."""

@@ -1,0 +1,106 @@
+"""Sort the files under some paths into tables."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from jomap.errors import JomapError
+from jomap.files.columns import (
+    FEED_TABLES,
+    REQUIRED,
+    header_for_message,
+    locate_columns,
+    refuse_unknown_columns,
+    table_for_header,
+    table_for_name,
+)
+from jomap.files.formats import MAYBE_NOTES, SUFFIXES, is_clutter, open_tables
+from jomap.files.raw import RawTable, ReadReport, holds_rejects
+from jomap.settings import FileOptions
+
+
+def find_tables(paths: Sequence[Path], options: FileOptions, report: ReadReport) -> dict[str, list[RawTable]]:
+    """A file belongs to the table that it or its folder is named after, else to the one that its header fits."""
+    refuse_unknown_columns(options)
+    tables: dict[str, list[RawTable]] = defaultdict(list)
+    for path in paths:
+        found = _in_folder(path, options, report) if path.is_dir() else _in_file(path, options, report)
+        if not found:
+            raise JomapError(f"{path}: no table here. Expected files such as intersections.csv and cv_points.parquet")
+        for table, raw in found:
+            tables[table].append(raw)
+    return tables
+
+
+def _named_table(path: Path, root: Path) -> str | None:
+    parts = (root.name, *path.relative_to(root).parts)
+    return next(filter(None, map(table_for_name, reversed(parts))), None)
+
+
+def _in_file(
+    path: Path, options: FileOptions, report: ReadReport, named: str | None = None
+) -> list[tuple[str, RawTable]]:
+    """`named` is the table that a folder above the file is named after."""
+    raws, found = open_tables(path, options, report), []
+    fits = [table_for_header(raw.header, options) for raw in raws]
+    feed_widths = {len(raw.header) for raw, fit in zip(raws, fits, strict=True) if fit in FEED_TABLES}
+    for raw, by_header in zip(raws, fits, strict=True):
+        by_name = options.table or _named_table(Path(raw.name), path) or named
+        table = by_name or by_header
+        if len(raws) > 1:
+            by_own_name = table_for_name(Path(raw.name).name)
+            table = options.table or by_own_name or by_header or by_name
+            may_be_notes = raw.is_sheet or raw.name.lower().endswith(MAYBE_NOTES) or not by_name
+            # As wide as a feed beside it, it is probably one of the daily parts, which must not go missing.
+            if any(fits) and not (by_header or by_own_name) and may_be_notes and len(raw.header) not in feed_widths:
+                report.notice(f"Left out {raw.name}: its header fits no table")
+                continue
+        if not table:
+            raise JomapError(
+                f"{raw.header_place}: this header fits no table: {header_for_message(raw.header)}. If the file has no "
+                f"header, name its columns in order, as in --header {','.join(REQUIRED['signal_events'])}. "
+                "If it spells them differently, use --column NAME=HEADER"
+            )
+        found.append((table, raw))
+    return found
+
+
+def _in_folder(folder: Path, options: FileOptions, report: ReadReport) -> list[tuple[str, RawTable]]:
+    named: list[tuple[str, RawTable]] = []
+    others: list[Path] = []
+    for path in _files(folder, report):
+        if table := options.table or _named_table(path, folder):
+            named += _in_file(path, options, report, table)
+        else:
+            others.append(path)
+    taken = {table for table, _ in named} | {"counts"}
+    for path in others:
+        try:
+            found = [(table, raw) for table, raw in _in_file(path, options, report) if table not in taken]
+            for table, raw in found:
+                locate_columns(raw.header, table, options, raw.header_place)
+        except JomapError as error:
+            # One of a folder of daily parts must not go missing with only a notice.
+            if not set(FEED_TABLES) <= taken and path.suffix.lower() not in MAYBE_NOTES:
+                raise
+            report.notice(f"Left out {str(error).split('. ')[0]}")
+            continue
+        if not found:
+            report.notice(f"Left out {path}: it is not named after a table")
+        named += found
+    return named
+
+
+def _files(folder: Path, report: ReadReport) -> list[Path]:
+    files = []
+    for path in sorted(folder.rglob("*")):
+        if is_clutter(path.relative_to(folder).parts) or path.is_dir() or holds_rejects(path):
+            continue
+        if path.suffix.lower() not in SUFFIXES:
+            if _named_table(path, folder):
+                report.notice(f"Left out {path}: not a format that is read")
+        elif path.suffix.lower() == ".geojson" and path.with_suffix(".csv").exists():
+            report.notice(f"Left out {path}: {path.with_suffix('.csv').name} is read in its place")
+        else:
+            files.append(path)
+    return files

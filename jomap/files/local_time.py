@@ -1,0 +1,40 @@
+"""Naive local times to UTC, through the hour that is skipped in spring and the one that repeats in autumn."""
+
+import numpy as np
+import pandas as pd
+
+from jomap.core.arrays import Bools, Ints
+
+NO_SUCH_TIME = np.iinfo(np.int64).min
+_CLOCK_CHANGE_US = 20 * 60 * 10**6  # A step back at least this long is the clock change, not jitter.
+_JITTER_US = 120 * 10**6
+_FEWEST_IN_PASS = 4
+
+
+def utc_candidates(naive_us: Ints, timezone: str) -> tuple[Ints, Ints]:
+    """The earlier and the later instant that each local time can mean: equal, but for the repeated hour."""
+    local = pd.DatetimeIndex(naive_us.astype("datetime64[us]"))
+    one, other = (
+        local.tz_localize(timezone, ambiguous=np.full(len(local), summer), nonexistent="NaT").to_numpy("datetime64[us]")
+        for summer in (True, False)
+    )
+    return np.minimum(one.view(np.int64), other.view(np.int64)), np.maximum(one.view(np.int64), other.view(np.int64))
+
+
+def second_pass(earlier_us: Ints, position: Ints) -> Bools | None:
+    """Which rows of one log's repeated hour belong to its second pass, or None if the rows' order does not tell.
+
+    `position` counts the log's rows as written. It tells if each unbroken run of these rows, and a log delivered
+    twice has two, goes forward but for one step back.
+    """
+    second = np.zeros(len(position), dtype=np.bool_)
+    for run in np.split(np.arange(len(position)), np.flatnonzero(np.diff(position) > 1) + 1):
+        step_us = np.diff(earlier_us[run])
+        back = np.flatnonzero(step_us < -_JITTER_US)
+        if len(back) != 1 or step_us[back[0]] > -_CLOCK_CHANGE_US:
+            return None
+        first, then = run[: back[0] + 1], run[back[0] + 1 :]
+        if min(len(first), len(then)) < _FEWEST_IN_PASS:
+            return None
+        second[then] = True
+    return second

@@ -1,0 +1,94 @@
+"""A file's cells before they mean anything, and the record of what reading had to leave out or assume."""
+
+import csv
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Self
+
+import numpy as np
+import pyarrow as pa
+
+from jomap.core.arrays import Ints
+from jomap.files.spreadsheet import as_text
+
+MAX_FIELD_CHARACTERS = 100_000
+MAX_UNPACKED_BYTES = 200 * 2**30
+MAX_UNPACKING_RATIO = 400  # Logs and GPS files pack 5 to 30 times.
+MAX_SMALL_TABLE_BYTES = 100 * 2**20
+TITLE_ROWS = 50
+_REJECTS_HEADER = "file,row,cause,content\r\n"
+
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+
+
+@dataclass(frozen=True)
+class Chunk:
+    cells: pa.Table
+    row_numbers: Ints
+    misshapen: Sequence[tuple[int, str]] = ()
+    """The number and text of each row that has too few or too many fields."""
+
+
+@dataclass(frozen=True)
+class RawTable:
+    name: str
+    header: list[str]
+    chunks: Callable[[], Iterator[Chunk]]
+    """Reads from the top at each call."""
+    header_place: str
+    is_sheet: bool = False
+
+    @classmethod
+    def of_rows(cls, name: str, header: list[str], rows: Sequence[Sequence[str]], first_row: int) -> Self:
+        columns = [pa.array([row[i] if i < len(row) else "" for row in rows], pa.string()) for i in range(len(header))]
+        chunk = Chunk(pa.table(columns, names=header), np.arange(len(rows)) + first_row)
+        return cls(name, header, lambda: iter([chunk]), name)
+
+
+def holds_rejects(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as stream:
+        return stream.read(len(_REJECTS_HEADER)) == _REJECTS_HEADER.encode()
+    return False
+
+
+@dataclass
+class ReadReport:
+    """Notices for the user, and rejected rows, which go to `rejects_path` if one is given."""
+
+    rejects_path: Path | None = None
+    notices: list[str] = field(default_factory=list)
+    rejected: Counter[tuple[str, str]] = field(default_factory=Counter)
+    _first_rows: dict[tuple[str, str], int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.rejects_path and holds_rejects(self.rejects_path):  # An earlier run's rows would pass for this one's.
+            self.rejects_path.write_bytes(_REJECTS_HEADER.encode())
+
+    def notice(self, text: str) -> None:
+        if text not in self.notices:
+            self.notices.append(text)
+
+    def reject(self, file: str, cause: str, row_numbers: Sequence[int], texts: Callable[[], Sequence[str]]) -> None:
+        if not len(row_numbers):
+            return
+        if self.rejects_path:
+            with self.rejects_path.open("a" if self.rejected else "w", newline="", encoding="utf-8") as out:
+                self._write(out, file, cause, row_numbers, texts())
+        self.rejected[file, cause] += len(row_numbers)
+        self._first_rows.setdefault((file, cause), row_numbers[0])
+
+    def rejections(self, file: str | None = None) -> list[str]:
+        return [
+            f"{name}, row {self._first_rows[name, cause]}: {cause} (rows rejected: {count:,})"
+            for (name, cause), count in self.rejected.most_common()
+            if file in (None, name)
+        ]
+
+    def _write(self, out: IO[str], file: str, cause: str, row_numbers: Sequence[int], texts: Sequence[str]) -> None:
+        writer = csv.writer(out, quoting=csv.QUOTE_NONNUMERIC)
+        if not self.rejected:
+            out.write(_REJECTS_HEADER)
+        writer.writerows((as_text(file), n, cause, as_text(text)) for n, text in zip(row_numbers, texts, strict=True))

@@ -1,0 +1,33 @@
+"""Hashes of all that a summary or a result depends on, so that a stale one can be found."""
+
+import hashlib
+
+from jomap.feeds.source_rows import SourceRows
+from jomap.priors.history import Summaries
+from jomap.site.configuration import DayConfig
+
+METHOD_VERSION = 1
+"""Raise it when a change to the code changes results, so that stored ones count as stale."""
+
+
+def fingerprint(*parts: object) -> str:
+    return hashlib.sha256(repr((METHOD_VERSION, *parts)).encode()).hexdigest()[:16]
+
+
+def layout_fingerprint(config: DayConfig) -> str:
+    """The same in every method version, so that a summary whose rows are gone stays usable."""
+    return hashlib.sha256(config.layout.encode()).hexdigest()[:16]
+
+
+def summary_fingerprint(config: DayConfig, day_rows: SourceRows) -> str:
+    return fingerprint(config.identity, day_rows.digest())
+
+
+def result_basis(config: DayConfig, summaries: Summaries, provisional: bool) -> str:
+    """A fingerprint of all that a result depends on but its own rows."""
+    used = (*summaries.history, summaries.day_before, summaries.today)
+    return fingerprint(config.identity, [summary.fingerprint for summary in used if summary], provisional)
+
+
+def result_fingerprint(basis: str, rows: SourceRows) -> str:
+    return fingerprint(basis, rows.digest())

@@ -1,0 +1,26 @@
+"""The first stage: what one intersection's own rows of one day leave behind for other days."""
+
+from jomap.estimation.smoother.evidence import with_evidence
+from jomap.estimation.smoother.fit import fit_smoother
+from jomap.feeds.source_rows import SourceRows
+from jomap.observation.assumptions import find_doubts
+from jomap.observation.observe import observe
+from jomap.pipeline.fingerprints import summary_fingerprint
+from jomap.priors.fit import fit_priors
+from jomap.priors.history import PackedSummary
+from jomap.priors.summary import summarise
+from jomap.signals.cycles import SignalLog
+from jomap.signals.timing import logged_timing
+from jomap.site.configuration import DayConfig
+
+
+def summarise_day(config: DayConfig, day_rows: SourceRows) -> PackedSummary | None:
+    """None if either feed has no rows. `day_rows` must hold no row of another day."""
+    if not len(day_rows.points) or not len(day_rows.events):
+        return None
+    observation = observe(config, day_rows.points, logged_timing(SignalLog(day_rows.events), config.movements))
+    summary = summarise(observation)
+    if observation.has_cvs:
+        fit = fit_smoother(observation, fit_priors(config, [summary]), find_doubts(observation).modelled, [], None)
+        summary = with_evidence(summary, fit, config.day)
+    return PackedSummary(summary_fingerprint(config, day_rows), summary.to_bytes())

@@ -1,0 +1,64 @@
+"""The columns of `runs` that describe a day's data and results."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from jomap.estimation.smoother.estimates import Penetration
+from jomap.feeds.source_rows import SourceRows
+from jomap.observation.observe import Observation
+from jomap.site.configuration import DayConfig
+
+
+def feed_totals(day_rows: SourceRows) -> dict[str, Any]:
+    return {
+        "points_in": len(day_rows.points) + day_rows.points_dropped,
+        "points_dropped": day_rows.points_dropped,
+        "events_in": len(day_rows.events) + day_rows.events_dropped,
+        "events_dropped": day_rows.events_dropped,
+    }
+
+
+def passage_totals(observation: Observation) -> dict[str, Any]:
+    start_s, end_s = observation.config.day.span_s
+    lines = {lane_group.movement.approach_wkt: lane_group.traffic for lane_group in observation.movements}
+    return {
+        "passages": int(np.sum((observation.crossings_s >= start_s) & (observation.crossings_s < end_s))),
+        "passages_unfinished": sum(traffic.unfinished for traffic in lines.values()),
+    }
+
+
+def penetration_columns(penetration: Penetration | None) -> dict[str, Any]:
+    if not penetration:
+        return {}
+    return {"penetration": penetration.share, "penetration_low": penetration.low, "penetration_high": penetration.high}
+
+
+def cycle_totals(config: DayConfig, cycles: pa.Table) -> dict[str, Any]:
+    """What `runs` keeps of these rows, so that a whole city's days can be compared without reading them."""
+    start_s, end_s = (np.asarray(cycles[name].cast(pa.int64())) / 1e6 for name in ("cycle_start", "cycle_end"))
+    length_s, possible_s = end_s - start_s, len(config.movements) * (config.day.end_s - config.day.start_s)
+    answered = {name: np.asarray(cycles[f"demand_{name}"].is_valid()) for name in ("smoothed", "jomap")}
+    estimated_s = length_s[answered["smoothed"]].sum()
+    oversaturated_s = length_s[np.asarray(cycles["oversaturated"].fill_null(False))].sum()
+    statuses, flags = cycles["status"].unique().to_pylist(), pc.list_flatten(cycles["flags"]).unique().to_pylist()
+    return {
+        "cycles": len(cycles),
+        "cycles_estimated": int(answered["smoothed"].sum()),
+        **{f"coverage_{n}": min(round(float(length_s[rows].sum() / possible_s), 4), 1) for n, rows in answered.items()},
+        "oversaturated_share": round(float(oversaturated_s / estimated_s), 5) if estimated_s else None,
+        "statuses": ", ".join(sorted(set(statuses) - {"ok"})) or None,
+        "flags": ", ".join(sorted(flags)) or None,
+    }
+
+
+def why_no_estimate(day_rows: SourceRows, passages: int) -> str:
+    if not len(day_rows.events):
+        return "the signal log has no phase event for this day"
+    if not len(day_rows.points):
+        return "the CV feed has no point near this intersection for this day"
+    if not passages:
+        return "no CV follows any approach line; run `jomap check`"
+    return "the signal log and the CV feed share no whole cycle; run `jomap check`"

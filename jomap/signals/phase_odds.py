@@ -1,0 +1,133 @@
+"""How well each phase or overlap explains when one turn's CVs stood, moved off and crossed."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import logsumexp
+
+from jomap.core.arrays import Bools, Floats, take
+from jomap.core.physics import START_UP_WAVE_MPS
+from jomap.signals.cycles import PROBABLY_RED, Cycles, SignalLog
+from jomap.signals.queue_starts import leads_s
+from jomap.trajectories.passages import LineTraffic
+from jomap.trajectories.stops import Stops
+
+# Scores are log odds. A crossing on red, or a wait at the line on green, is rare but not impossible.
+_ON_GREEN, _ON_RED, _IDLE_ON_GREEN, _YIELDING = 0.7, -2.5, -1.5, -0.3
+_OVERLAP_HANDICAP = 2.0  # An overlap must do better than its parent phase.
+_FRONT_M, _HEAD_OF_QUEUE_M = 12, 60
+_SHORTEST_WAIT_S = 4
+_MOST_STOPS = 1_000
+# A queue's head moves off a reaction time after green, and the start runs back at the speed of the wave.
+_REACTION_S, _WAVE_MPS, _SCATTER_S = (
+    axis.reshape(-1, 1) for axis in np.meshgrid(np.arange(-7, 8.1, 0.5), (4.5, 5.5, 7.0, 9.0), (0.8, 1.6, 3.2))
+)
+# The floor is for feeds with no speeds, in which a start can be misplaced by seconds.
+_REACTION_PRIOR = np.maximum(-0.5 * ((_REACTION_S[:, 0] - 1.5) / 1.5) ** 2, -2)
+_USUAL_CYCLE_S = 100
+
+
+class Signal(NamedTuple):
+    kind: str
+    number: int
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.number}"
+
+
+Signals = dict[Signal, Cycles]
+
+
+def signals_of(log: SignalLog) -> Signals:
+    """Every phase and overlap with a sound cycle."""
+    return {Signal(*name): log.cycles(*name) for name in log.signals if log.cycles(*name).ok.any()}
+
+
+@dataclass(frozen=True)
+class TurnTraffic:
+    """The CVs of one turn from one approach, while the log ran."""
+
+    cross_s: Floats
+    halted: Bools
+    """Which of them stood at the front before they crossed."""
+    waits: Stops
+    """Their stops near the head of the queue."""
+
+    @classmethod
+    def of(cls, traffic: LineTraffic, turns: str, signals: Signals) -> Self:
+        passages, stops = traffic.passages, traffic.stops
+        chosen = passages.making(turns) & np.any([c.is_valid_at(passages.cross_s) for c in signals.values()], axis=0)
+        halted = np.isin(np.arange(len(chosen)), stops.passage[stops.leave_m < _FRONT_M])
+        waits = (stops.leave_m < _HEAD_OF_QUEUE_M) & (stops.leave_s - stops.join_s >= _SHORTEST_WAIT_S)
+        rows = np.flatnonzero(waits & chosen[stops.passage])
+        return cls(passages.cross_s[chosen], halted[chosen], take(stops, rows[:: len(rows) // _MOST_STOPS + 1]))
+
+    def __len__(self) -> int:
+        return len(self.cross_s)
+
+
+def on_red(cycles: Cycles, instants_s: Floats) -> Bools:
+    return cycles.on_red(instants_s, PROBABLY_RED)
+
+
+def on_green(cycles: Cycles, instants_s: Floats) -> Bools:
+    return cycles.is_valid_at(instants_s) & ~on_red(cycles, instants_s)
+
+
+def red_by_chance(cycles: Cycles, instants_s: Floats) -> float:
+    """How many of these crossings would be on red if drivers ignored the signal."""
+    index = cycles.index_at(instants_s[cycles.is_valid_at(instants_s)])
+    red_s = np.maximum(cycles.green_start_s - cycles.start_s - sum(PROBABLY_RED), 0)
+    return float((red_s / cycles.length_s)[index].sum())
+
+
+def green_together(one: Cycles, other: Cycles) -> float:
+    """The share of the first's greens in the middle of which the other is green."""
+    middle_s = ((one.green_start_s + one.yellow_start_s) / 2)[one.ok]
+    return float(on_green(other, middle_s).sum() / max(other.is_valid_at(middle_s).sum(), 1))
+
+
+def since_green_s(cycles: Cycles, instants_s: Floats) -> Floats:
+    """From the nearest start of green; negative before it."""
+    return -leads_s(instants_s, cycles)
+
+
+def score_signals(turn: TurnTraffic, signals: Signals, yields_in: Cycles | None = None) -> dict[Signal, float]:
+    """The log odds of the likely signals against the best. A turn may also go in the green of `yields_in`.
+
+    A short green earns nothing, so two signals that are often green together differ only by when they are not.
+    """
+    excused = on_green(yields_in, turn.cross_s) if yields_in else np.zeros(len(turn), dtype=np.bool_)
+
+    def scores(rivals: Signals, judges: list[Cycles]) -> dict[Signal, float]:
+        found = {}
+        for signal, cycles in rivals.items():
+            crossings, waits = (
+                np.all([judge.is_valid_at(instants_s) for judge in (cycles, *judges)], axis=0)
+                for instants_s in (turn.cross_s, turn.waits.leave_s)
+            )
+            each = np.where(on_red(cycles, turn.cross_s), np.where(excused, _YIELDING, _ON_RED), _ON_GREEN)
+            found[signal] = each[crossings].sum() + _score_waits(take(turn.waits, waits), cycles)
+            found[signal] -= _OVERLAP_HANDICAP * (signal.kind == "overlap")
+        return found
+
+    rough = scores(signals, [])
+    best = max(rough.values())
+    close = {signal: signals[signal] for signal, score in rough.items() if score >= best - 0.3 * abs(best) - 10}
+    fair = scores(close, list(close.values()))  # Over the same CVs, so that lost events count against no one.
+    return {signal: float(score - max(fair.values())) for signal, score in fair.items()}
+
+
+def _score_waits(waits: Stops, cycles: Cycles) -> float:
+    behind_m = np.maximum(waits.leave_m, 0)
+    wave_s = behind_m / START_UP_WAVE_MPS
+    lag_s = since_green_s(cycles, waits.leave_s - wave_s) + wave_s
+    scatter_s = _SCATTER_S * (1 + behind_m / _HEAD_OF_QUEUE_M)
+    error = (lag_s - _REACTION_S - behind_m / _WAVE_MPS) / scatter_s
+    odds = 0.3 + 0.7 * _USUAL_CYCLE_S * np.exp(-0.5 * error**2) / (scatter_s * np.sqrt(2 * np.pi))
+    # Averaged over reaction times, as a constant second between two greens cannot be told from slower drivers.
+    released = logsumexp(np.log(odds).sum(axis=1) + _REACTION_PRIOR) - logsumexp(_REACTION_PRIOR)
+    waited_on_green_s = cycles.service_elapsed_s(waits.leave_s) - cycles.service_elapsed_s(waits.join_s)
+    idle = (waits.leave_m < _FRONT_M) & (waited_on_green_s > 10)  # Longer than a yellow and a slow start.
+    return float(released + _IDLE_ON_GREEN * idle.sum())

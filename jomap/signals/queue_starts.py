@@ -1,0 +1,41 @@
+"""When queues started to move, as a second record of when each green began."""
+
+import numpy as np
+
+from jomap.core.arrays import Floats
+from jomap.core.physics import START_UP_WAVE_MPS
+from jomap.signals.cycles import Cycles
+from jomap.trajectories.passages import LineTraffic
+
+TOLERANCE_S = 4.0
+_FRONT_M = 60  # Farther back, the wave's own speed matters too much.
+_REACTION_S = 1.0
+_SHORTEST_WAIT_S = 4
+
+
+def queue_starts_s(traffic: LineTraffic, turns: str) -> Floats:
+    """For each stop near the line, when its green must have begun. Right turns count only if there is no other."""
+    stops = traffic.stops
+    own = traffic.passages.making(bound_turns(turns))[stops.passage]
+    own &= (stops.leave_m < _FRONT_M) & (stops.leave_s - stops.join_s > _SHORTEST_WAIT_S)
+    return np.sort(stops.leave_s[own] - np.maximum(stops.leave_m[own], 0) / START_UP_WAVE_MPS - _REACTION_S)
+
+
+def bound_turns(turns: str) -> str:
+    return turns.replace("R", "") or "R"
+
+
+def green_starts_s(cycles: Cycles) -> Floats:
+    return cycles.green_start_s[np.isfinite(cycles.green_start_s)]
+
+
+def leads_s(starts_s: Floats, cycles: Cycles) -> Floats:
+    """How much later than each queue start the nearest logged green begins."""
+    green_start_s = green_starts_s(cycles)
+    if not len(green_start_s):
+        return np.full(len(starts_s), np.inf)
+    return np.asarray(green_start_s[np.searchsorted((green_start_s[:-1] + green_start_s[1:]) / 2, starts_s)] - starts_s)
+
+
+def matches(starts_s: Floats, cycles: Cycles) -> int:
+    return int(np.sum(np.abs(leads_s(starts_s, cycles)) <= TOLERANCE_S))

@@ -1,0 +1,1 @@
+"""An intersection's configuration and geometry."""

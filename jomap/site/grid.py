@@ -1,0 +1,69 @@
+"""The grid that finds the points near an intersection, in memory and in the database alike."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import shapely
+
+from jomap.core.arrays import Floats, Ints
+from jomap.site.geometry import Plane, approach_line
+from jomap.site.records import Movement
+
+CELLS_PER_DEGREE = 500
+"""About 220 m. It is a stored format: the database's index on `jomap.grid_cell()` uses the same grid."""
+_CELL_ROW = 1_000_000
+"""More than the cells in one row of latitude, so that each cell has its own number."""
+EXIT_REACH_M = 160
+"""How far past the stop line a track is read. Assumed: room for two reports after its turn has shown."""
+_SIDE_REACH_M = 70
+"""How far beside an approach line a track is read. Assumed: the widest corridor, and GPS error."""
+
+
+@dataclass(frozen=True, eq=False)
+class Area:
+    """The grid cells whose points an intersection reads, and the box around them."""
+
+    cells: Ints
+    west: float
+    south: float
+    east: float
+    north: float
+
+
+def grid_cell(lon: Floats, lat: Floats) -> Ints:
+    return np.asarray(np.floor(lat * CELLS_PER_DEGREE) * _CELL_ROW + np.floor(lon * CELLS_PER_DEGREE), dtype=np.int64)
+
+
+def area_around(movements: Iterable[Movement]) -> Area:
+    return area_around_lines(tuple(movement.approach_wkt for movement in movements))
+
+
+@lru_cache(maxsize=64)
+def area_around_lines(wkts: tuple[str, ...]) -> Area:
+    if not wkts:
+        return Area(np.empty(0, dtype=np.int64), 0, 0, 0, 0)
+    shapes = []
+    for line in map(approach_line, set(wkts)):
+        reach = shapely.LineString(line.vertices_m).buffer(_SIDE_REACH_M) | shapely.Point(0, 0).buffer(EXIT_REACH_M)
+        shapes.append(shapely.transform(reach, line.plane.to_degrees))
+    return _covering(shapely.union_all(shapes))
+
+
+def area_around_point(centre: Plane, radius_m: float) -> Area:
+    return _covering(shapely.transform(shapely.Point(0, 0).buffer(radius_m), centre.to_degrees))
+
+
+def _covering(shape: shapely.Geometry) -> Area:
+    size = 1 / CELLS_PER_DEGREE
+    corners = []
+    for part in shapely.get_parts(shape):  # Part by part, as a mistyped line can lie a continent away.
+        west, south, east, north = np.floor(shapely.bounds(part) * CELLS_PER_DEGREE)
+        lon, lat = (axis.ravel() * size for axis in np.meshgrid(np.arange(west, east + 1), np.arange(south, north + 1)))
+        corners.append(np.array([lon, lat])[:, shapely.intersects(shapely.box(lon, lat, lon + size, lat + size), part)])
+    lon, lat = np.hstack(corners)
+    cells = np.unique(grid_cell(lon + size / 2, lat + size / 2))
+    spare = size / 1000  # So that rounding never puts a point of an edge cell outside the box.
+    box = lon.min() - spare, lat.min() - spare, lon.max() + size + spare, lat.max() + size + spare
+    return Area(cells, *map(float, box))

@@ -1,0 +1,153 @@
+from dataclasses import astuple
+from datetime import date
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import poisson
+
+import jomap
+from jomap.core.statistics import count_interval
+from jomap.estimation.smoother.estimates import Penetration, smoothed_demand
+from jomap.estimation.smoother.fit import fit_smoother
+from jomap.estimation.smoother.shares import share_corrections
+from jomap.observation.queueing import Cvs
+from jomap.priors.profile import BINS
+from jomap.settings import MethodSettings
+from jomap.signals.cycles import Cycles
+from jomap.site.configuration import SiteConfig
+from jomap.site.records import Intersection, Movement
+from tests.support import SAMPLE, beside_truth, estimate, has_flag, load_site, run, site, stored
+
+THROUGH = Movement(
+    intersection_id="1", approach="NB", turns="T", phase=2, lanes=1, approach_wkt="LINESTRING (0 0, 0 0.001)"
+)
+CONFIG = SiteConfig(Intersection(intersection_id="1", timezone="UTC"), [THROUGH]).on(
+    date(2025, 6, 10), MethodSettings()
+)
+
+
+def drawn_from_the_model(rng, rates, penetration):
+    """A point queue in cycles of 60 s red and 40 s green, with a departure every 2 s."""
+    start_s = CONFIG.day.start_s + 100.0 * np.arange(len(rates))
+    rows, queue = [], 0
+    for cycle, rate in enumerate(rates):
+        arrivals = [(time, True) for time in rng.uniform(0, 100, rng.poisson(100 * rate))]
+        served = 0
+        for time, arrives in sorted(arrivals + [(61.0 + 2 * k, False) for k in range(19)]):
+            if not arrives:
+                queue, served = max(queue - 1, 0), served + 1
+                continue
+            stops = queue > 0 or time < 61
+            if rng.random() < penetration:
+                place = queue + served + rng.normal(0, 0.3) if stops else np.nan
+                rows.append(
+                    (start_s[cycle] + time, cycle, stops, place, start_s[cycle] + (61 + 2 * place if stops else time))
+                )
+            queue += stops
+    arrival_s, cycle, stops, place, cross_s = np.array(rows).T
+    cycle, blank = cycle.astype(int), np.full(len(rows), np.nan)
+    cvs = Cvs(
+        cycle,
+        arrival_s,
+        cycle,
+        np.where(stops, 1, 3),
+        place,
+        blank,
+        place,
+        np.where(stops, cycle, -1),
+        blank,
+        blank,
+        cross_s,
+        blank,
+        arrival_s,
+    )
+    cycles = Cycles(
+        start_s, start_s + 60, start_s + 96, start_s + 100, np.zeros(len(rates), int), np.zeros(len(rates), bool)
+    )
+    return SimpleNamespace(movement=THROUGH, cycles=cycles, cvs=cvs)
+
+
+@pytest.mark.parametrize("penetration", [0.04, 0.2])
+def test_penetration_and_rates_are_recovered_from_the_models_own_data(penetration):
+    rng, wave = np.random.default_rng(0), 1 + 0.5 * np.sin(np.linspace(0, 4 * np.pi, 800))
+    rates = [level * wave for level in (0.04, 0.06, 0.08, 0.1)]
+    observation = SimpleNamespace(config=CONFIG, movements=[drawn_from_the_model(rng, r, penetration) for r in rates])
+    ones = np.ones((len(CONFIG.period_names), 4))
+    priors = SimpleNamespace(
+        profile=ones[..., None] * np.ones(BINS), discharge=SimpleNamespace(headway_s=2 * ones, first_crossing_s=ones)
+    )
+    fit = fit_smoother(observation, priors, np.ones(4, bool), [], None)
+    found, low, high = astuple(Penetration.of(fit))
+    assert found == pytest.approx(penetration, rel=0.07) and low < found < high < 1.25 * low
+    for estimates, rate in zip(smoothed_demand(fit, observation, []), rates, strict=True):
+        by_block = (values.reshape(8, -1).mean(axis=1) for values in (estimates.demand, 100 * rate))
+        assert np.abs(np.divide(*by_block) - 1).mean() < 0.1
+
+
+@pytest.mark.parametrize("mean", [0.4, 3.0, 40.0])
+def test_the_interval_holds_about_90_percent_of_a_poisson_count(mean):
+    low, high = count_interval(np.array([mean]), np.array([mean]))
+    assert 0.89 < poisson.cdf(high, mean) - poisson.cdf(low - 1, mean) < 0.995
+
+
+def test_shares_follow_the_cv_counts_only_when_those_are_many():
+    tallies = np.array([[1, 1.0], [9, 9], [7, 11]])
+    assert share_corrections(15 * tallies) == pytest.approx([1, 1], abs=0.03)
+    assert share_corrections(5000 * tallies) * tallies[2] == pytest.approx([9, 9], rel=0.02)
+
+
+def test_accuracy_on_the_simulated_sample():
+    truth = pd.read_csv(SAMPLE / "truth" / "counts.csv")
+    truth["cycle_start"] = pd.to_datetime(truth.start, utc=True, format="ISO8601")
+    both = truth.merge(jomap.estimate(SAMPLE), how="left")
+    for name, smoothed_mae, jomap_mae in (("demo-1", 2.8, 4.6), ("demo-2", 1.35, 2.6)):
+        rows = both[both.intersection_id == name]
+        assert rows.demand_smoothed.notna().mean() > 0.99
+        assert (rows.demand_smoothed - rows["count"]).abs().mean() < smoothed_mae
+        assert (rows.demand_jomap - rows["count"]).abs().mean() < jomap_mae
+        assert 0.85 < rows["count"].between(rows.demand_smoothed_low, rows.demand_smoothed_high).mean() < 0.97
+
+
+def test_penetration_is_stored_and_too_few_cvs_are_flagged(database):
+    load_site(database, site(hours=6))
+    run(database, "2025-06-10")
+    (row,) = stored(database, "runs").itertuples()
+    assert row.penetration_low < row.penetration < row.penetration_high and abs(row.penetration - 0.1) < 0.01
+    assert not has_flag(stored(database), "few_cvs").any()
+    sparse = estimate(site(hours=1, penetration=0.01)).query("status == 'ok'")
+    assert len(sparse) and has_flag(sparse, "few_cvs").all()
+
+
+def flagged(made, flag):
+    cycles = estimate(made)
+    return set((cycles.approach + " " + cycles.turns)[has_flag(cycles, flag)])
+
+
+def test_a_sound_site_raises_no_doubt():
+    assert {flag for flags in estimate(site())["flags"] for flag in flags} <= {
+        "no_queued_cv",
+        "no_queued_cv_at_intersection",
+    }
+
+
+def test_a_queue_that_reaches_the_end_of_the_line_is_flagged():
+    assert flagged(site(hours=3, volume_scale=1.7), "queue_reaches_line_end") >= {"NB TR"}
+
+
+def test_a_permissive_turn_is_flagged_and_still_counted():
+    made = site(hours=6)
+    made.movements["permissive_phase"] = np.where(
+        (made.movements.approach == "NB") & (made.movements.turns == "L"), 2, np.nan
+    )
+    assert flagged(made, "permissive_turn") == {"NB L"}
+    rows = beside_truth(estimate(made), made.truth).query("approach == 'NB' and turns == 'L'")
+    assert rows.demand_smoothed.sum() == pytest.approx(rows.demand.sum(), rel=0.3)
+
+
+def test_turns_on_red_are_flagged():
+    made = site(hours=6)
+    early = made.cv_points.trip_id.isin(made.cv_points.trip_id.unique()[::8])
+    made.cv_points.loc[early, "ts"] -= pd.Timedelta(seconds=35)
+    assert flagged(made, "right_turn_on_red") >= {"NB TR", "SB TR"}

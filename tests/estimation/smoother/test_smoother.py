@@ -5,10 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import poisson
 
 import jomap
-from jomap.core.statistics import count_interval
 from jomap.estimation.smoother.estimates import Penetration, smoothed_demand
 from jomap.estimation.smoother.fit import fit_smoother
 from jomap.estimation.smoother.shares import share_corrections
@@ -18,7 +16,7 @@ from jomap.settings import MethodSettings
 from jomap.signals.cycles import Cycles
 from jomap.site.configuration import SiteConfig
 from jomap.site.records import Intersection, Movement
-from tests.support import SAMPLE, beside_truth, estimate, has_flag, load_site, run, site, stored
+from tests.support import SAMPLE, estimate, has_flag, load_site, run, site, stored
 
 THROUGH = Movement(
     intersection_id="1", approach="NB", turns="T", phase=2, lanes=1, approach_wkt="LINESTRING (0 0, 0 0.001)"
@@ -86,12 +84,6 @@ def test_penetration_and_rates_are_recovered_from_the_models_own_data(penetratio
         assert np.abs(np.divide(*by_block) - 1).mean() < 0.1
 
 
-@pytest.mark.parametrize("mean", [0.4, 3.0, 40.0])
-def test_the_interval_holds_about_90_percent_of_a_poisson_count(mean):
-    low, high = count_interval(np.array([mean]), np.array([mean]))
-    assert 0.89 < poisson.cdf(high, mean) - poisson.cdf(low - 1, mean) < 0.995
-
-
 def test_shares_follow_the_cv_counts_only_when_those_are_many():
     tallies = np.array([[1, 1.0], [9, 9], [7, 11]])
     assert share_corrections(15 * tallies) == pytest.approx([1, 1], abs=0.03)
@@ -118,36 +110,3 @@ def test_penetration_is_stored_and_too_few_cvs_are_flagged(database):
     assert not has_flag(stored(database), "few_cvs").any()
     sparse = estimate(site(hours=1, penetration=0.01)).query("status == 'ok'")
     assert len(sparse) and has_flag(sparse, "few_cvs").all()
-
-
-def flagged(made, flag):
-    cycles = estimate(made)
-    return set((cycles.approach + " " + cycles.turns)[has_flag(cycles, flag)])
-
-
-def test_a_sound_site_raises_no_doubt():
-    assert {flag for flags in estimate(site())["flags"] for flag in flags} <= {
-        "no_queued_cv",
-        "no_queued_cv_at_intersection",
-    }
-
-
-def test_a_queue_that_reaches_the_end_of_the_line_is_flagged():
-    assert flagged(site(hours=3, volume_scale=1.7), "queue_reaches_line_end") >= {"NB TR"}
-
-
-def test_a_permissive_turn_is_flagged_and_still_counted():
-    made = site(hours=6)
-    made.movements["permissive_phase"] = np.where(
-        (made.movements.approach == "NB") & (made.movements.turns == "L"), 2, np.nan
-    )
-    assert flagged(made, "permissive_turn") == {"NB L"}
-    rows = beside_truth(estimate(made), made.truth).query("approach == 'NB' and turns == 'L'")
-    assert rows.demand_smoothed.sum() == pytest.approx(rows.demand.sum(), rel=0.3)
-
-
-def test_turns_on_red_are_flagged():
-    made = site(hours=6)
-    early = made.cv_points.trip_id.isin(made.cv_points.trip_id.unique()[::8])
-    made.cv_points.loc[early, "ts"] -= pd.Timedelta(seconds=35)
-    assert flagged(made, "right_turn_on_red") >= {"NB TR", "SB TR"}

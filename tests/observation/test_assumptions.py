@@ -1,0 +1,40 @@
+"""A movement that does not queue as the estimators assume says so in its rows."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.support import beside_truth, estimate, has_flag, site
+
+
+def flagged(made, flag):
+    cycles = estimate(made)
+    return set((cycles.approach + " " + cycles.turns)[has_flag(cycles, flag)])
+
+
+def test_a_sound_site_raises_no_doubt():
+    assert {flag for flags in estimate(site())["flags"] for flag in flags} <= {
+        "no_queued_cv",
+        "no_queued_cv_at_intersection",
+    }
+
+
+def test_a_queue_that_reaches_the_end_of_the_line_is_flagged():
+    assert flagged(site(hours=3, volume_scale=1.7), "queue_reaches_line_end") >= {"NB TR"}
+
+
+def test_a_permissive_turn_is_flagged_and_still_counted():
+    made = site(hours=6)
+    made.movements["permissive_phase"] = np.where(
+        (made.movements.approach == "NB") & (made.movements.turns == "L"), 2, np.nan
+    )
+    assert flagged(made, "permissive_turn") == {"NB L"}
+    rows = beside_truth(estimate(made), made.truth).query("approach == 'NB' and turns == 'L'")
+    assert rows.demand_smoothed.sum() == pytest.approx(rows.demand.sum(), rel=0.3)
+
+
+def test_turns_on_red_are_flagged():
+    made = site(hours=6)
+    early = made.cv_points.trip_id.isin(made.cv_points.trip_id.unique()[::8])
+    made.cv_points.loc[early, "ts"] -= pd.Timedelta(seconds=35)
+    assert flagged(made, "right_turn_on_red") >= {"NB TR", "SB TR"}

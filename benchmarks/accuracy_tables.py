@@ -18,6 +18,10 @@ PAPER = {
         "demand_wmle": {2: 0.334, 20: 0.948, 100: 1.0},
     },
 }
+# The tables hold what a reader decides by. The plots show every estimator at every penetration.
+_TABLED_ESTIMATORS = ("demand_smoothed", "demand_jomap")
+_TABLED_PERCENTS = (2, 5, 10, 20)
+_SPLIT_PERCENTS = (2, 10)
 _FORMATS = {"mae_veh": ".2f", "mape": ".1%", "success_rate": ".1%", "bias": "+.1%", "coverage": ".1%"}
 _TITLES = {"mae_veh": "MAE", "mape": "MAPE", "success_rate": "Success", "bias": "Bias", "coverage": "In 90% interval"}
 
@@ -48,17 +52,12 @@ def by_arrivals(cycles: pd.DataFrame) -> pd.DataFrame:
 
 def tables(cycles: pd.DataFrame) -> dict[str, str]:
     """Markdown by the name of its marker."""
-    usual = cycles[cycles["history"]]
-    overall = scores(usual, ["scenario", "percent"])
-    sparsest = scores(cycles[cycles["percent"] == cycles["percent"].min()], ["scenario", "percent", "history"])
-    sparsest["history"] = np.where(sparsest["history"], "earlier days", "same day alone")
+    usual, alone = cycles[cycles["history"]], cycles[~cycles["history"]]
     return {
         "sample": _sample(usual),
-        "overall": _long(overall, {}),
-        "paper": _beside_paper(overall),
-        "history": _long(sparsest[sparsest["estimator"] != "demand_wmle"], {"history": "History"}),
-        "queued": _wide(by_queued_cvs(usual), "queued", "Queued CVs"),
-        "arrivals": _wide(by_arrivals(usual), "arrival_pattern", "Arrivals"),
+        "overall": _errors(usual[usual["percent"].isin(_TABLED_PERCENTS)]),
+        "history": _errors(alone),
+        "queued": _bias_by_queued_cvs(usual[usual["percent"].isin(_SPLIT_PERCENTS)]),
     }
 
 
@@ -77,39 +76,21 @@ def _sample(cycles: pd.DataFrame) -> str:
     )
 
 
-def _long(table: pd.DataFrame, labels: dict[str, str]) -> str:
-    """A row for each estimator."""
+def _errors(cycles: pd.DataFrame) -> str:
     rows = (
-        [row["scenario"], f"{row['percent']}%", *(row[label] for label in labels), ESTIMATORS[row["estimator"]]]
+        [row["scenario"], f"{row['percent']}%", ESTIMATORS[row["estimator"]]]
         + [_cell(measure, row[measure]) for measure in _TITLES]
-        for row in table.to_dict("records")
+        for row in scores(cycles, ["scenario", "percent"]).to_dict("records")
+        if row["estimator"] in _TABLED_ESTIMATORS
     )
-    return markdown_table(["Scenario", "CVs", *labels.values(), "Estimator", *_TITLES.values()], rows, 3 + len(labels))
+    return markdown_table(["Scenario", "CVs", "Estimator", *_TITLES.values()], rows, 3)
 
 
-def _wide(table: pd.DataFrame, group: str, title: str) -> str:
-    """A column for each estimator."""
+def _bias_by_queued_cvs(cycles: pd.DataFrame) -> str:
     rows = []
-    for name, own in table.groupby("scenario", sort=False):
-        for (percent, label), part in own.groupby(["percent", group]):
-            cells = (
-                " / ".join(_cell(m, row[m]) for m in ("mae_veh", "mape", "success_rate", "bias"))
-                if row["answered"]
-                else "–"
-                for row in part.to_dict("records")
-            )
-            rows.append([name, f"{percent}%", label, f"{part['intervals'].iloc[0]:,}", *cells])
-    return markdown_table(["Scenario", "CVs", title, "Cycles", *ESTIMATORS.values()], rows, 3)
-
-
-def _beside_paper(overall: pd.DataFrame) -> str:
-    names, ours = list(overall["scenario"].unique()), overall.set_index(["scenario", "percent", "estimator"])
-    rows = (
-        [f"{ESTIMATORS[estimator]} {_TITLES[measure].replace('Success', 'success')}", f"{percent}%"]
-        + [_cell(measure, value) for value in (stated, *(ours.loc[(n, percent, estimator), measure] for n in names))]
-        for measure, by_estimator in PAPER.items()
-        for estimator, by_percent in by_estimator.items()
-        for percent, stated in by_percent.items()
-        if percent in set(overall["percent"])
-    )
-    return markdown_table(["Measure", "CVs", "The paper's site", *names], rows, 2)
+    for name, own in by_queued_cvs(cycles).groupby("scenario", sort=False):
+        for (percent, queued), part in own.groupby(["percent", "queued"]):
+            bias = part.set_index("estimator")["bias"]
+            rows.append([name, f"{percent}%", queued, *(_cell("bias", bias[one]) for one in _TABLED_ESTIMATORS)])
+    titles = (f"{ESTIMATORS[one]} bias" for one in _TABLED_ESTIMATORS)
+    return markdown_table(["Scenario", "CVs", "Queued CVs", *titles], rows, 3)

@@ -71,7 +71,8 @@ def test_publishing_rewrites_the_tables_and_nothing_else(run, tmp_path):
     shutil.copy(accuracy.DOCS / "accuracy.md", tmp_path)
     table = accuracy.publish(run[0], tmp_path)
     after = (tmp_path / "accuracy.md").read_text(encoding="utf-8")
-    assert table in after and "| corridor | 2% | same day alone | Smoother |" in after
+    assert table in after and "| corridor | 10% | without |" in after
+    assert after.count("| corridor | 2% | Smoother |") == 2, "once with history, and once without"
     empty = dict.fromkeys(accuracy.tables(run[0]), "")
     assert after != before and rewrite(after, empty) == rewrite(before, empty)
     for name in ("accuracy.png", "accuracy-detail.png"):

@@ -52,13 +52,13 @@ class Benchmark:
         week = query_a_week(many, self._repeats)
         name = f"A week of `demand_15min`, out of {week.stored_rows:,} cycles, against fetching its cycles"
         yield _ratio(name, week.view_s, week.bare_s)
-        yield "Rows that it reads", f"{week.rows_read:,}", f"The week has {week.week_rows:,}"
+        yield "Rows that this query reads", f"{week.rows_read:,}", f"The week has {week.week_rows:,}"
 
     def _solver(self) -> Iterator[Measure]:
         found = solver.compare(max(self._repeats, 7))
         answers = (
-            f"Of {found.cycles:,} cycles, the same rates in {found.same:,}; scipy lower in {found.scipy_lower} and "
-            f"without a valid root in {found.scipy_invalid}; jomap lower in {found.ours_lower}"
+            f"They agree in {found.same:,} of {found.cycles:,} cycles. scipy finds a lower peak in {found.scipy_lower} "
+            f"and no valid root in {found.scipy_invalid}, and jomap a lower peak in {found.ours_lower}"
         )
         yield "The solver against `scipy.optimize.root`", f"{found.times_faster:,.0f} times as fast", answers
 
@@ -77,10 +77,11 @@ class Benchmark:
         dense = City.load(self._server, "dense", self._few, penetration=1)
         few.night_s(0)  # Compiles.
         few_s, many_s, dense_s = medians(self._repeats, *(partial(city.night_s, 0) for city in (few, many, dense)))
-        name = f"Time per intersection, {self._many} against {self._few}"
+        name = f"Time per intersection with no history, in a city of {self._many} against one of {self._few}"
         yield _ratio(name, many_s / self._many, few_s / self._few)
         points = dense.size("cv_points")[0] / few.size("cv_points")[0]
-        yield _ratio(f"{points:.0f} times the points", dense_s, few_s)
+        name = f"A night with no history, on {points:.0f} times the points against the usual number"
+        yield _ratio(name, dense_s, few_s)
 
         peaks_mb = []
 
@@ -116,8 +117,8 @@ class Benchmark:
         self.blocks["setting"] = (
             f"Measured on {os.cpu_count()} {platform.machine()} cores, shared with PostgreSQL {version} at its default "
             f"settings. An intersection-day has {points:,.0f} points,\n{events:,.0f} events and {cycles:,.0f} "
-            f"movement-cycles. It takes {costs.run_s:.2f} s to run, {costs.source_bytes / 1e6:.0f} MB as source rows "
-            f"and {costs.result_bytes / 1e6:.1f} MB as results."
+            f"movement-cycles. With 28 days of history it takes **{costs.run_s:.2f} s** to run.\nIt occupies "
+            f"{costs.source_bytes / 1e6:.0f} MB as source rows and {costs.result_bytes / 1e6:.1f} MB as results."
         )
 
 
@@ -138,7 +139,8 @@ def main() -> None:
             measures.append(measure)
     print("", *benchmark.blocks.values(), sep="\n\n")
     if not arguments.quick:
-        page, table = ROOT / "docs" / "sizing.md", markdown_table(["Measure", "Result", "From"], measures, 3)
+        page = ROOT / "docs" / "sizing.md"
+        table = markdown_table(["Measure", "Result", "Figures behind it"], measures, 3)
         page.write_text(rewrite(page.read_text(encoding="utf-8"), benchmark.blocks | {"measures": table}), "utf-8")
         print("\nRewrote docs/sizing.md")
 

@@ -27,18 +27,18 @@ def sizing_table(costs: Costs) -> str:
         night_h, year_h = (days * signals * costs.run_s / 3600 for days in (_DAYS_A_NIGHT, 365))
         nightly, backfill = ceil(night_h / _NIGHT_H), ceil(year_h / _WEEKEND_H)
         return {
-            "A night: minutes of one worker": f"{60 * night_h:,.0f}",
-            f"A night within {_NIGHT_H} h: workers": f"{nightly:,}",
-            "Their memory, GB": f"{nightly * costs.worker_mb / 1000:,.1f}",
-            "The DAG's connections, at most": f"{2 * nightly + 2:,}",
-            "A year's backfill: hours of one worker": f"{year_h:,.0f}",
-            f"That within {_WEEKEND_H} h: workers, and connections": f"{backfill:,}",
-            "Their memory, GB ": f"{backfill * costs.worker_mb / 1000:,.1f}",
-            "`jomap load` of one day, hours": f"{signals * costs.load_s / 3600:,.1f}",
+            "Minutes for one worker to run a night": f"{60 * night_h:,.0f}",
+            f"Workers to run a night within {_NIGHT_H} h": f"{nightly:,}",
+            "Memory of the nightly workers, GB": f"{nightly * costs.worker_mb / 1000:,.1f}",
+            "Most connections that the DAG then holds": f"{2 * nightly + 2:,}",
+            "Hours for one worker to backfill a year": f"{year_h:,.0f}",
+            f"Workers (and connections) to backfill a year within {_WEEKEND_H} h": f"{backfill:,}",
+            "Memory of the backfill workers, GB": f"{backfill * costs.worker_mb / 1000:,.1f}",
+            "Hours for `jomap load` to load one day": f"{signals * costs.load_s / 3600:,.1f}",
             f"Source rows of {_SOURCE_DAYS} days, GB": f"{_SOURCE_DAYS * signals * costs.source_bytes / 1e9:,.0f}",
             "Results of a year, GB": f"{365 * signals * costs.result_bytes / 1e9:,.0f}",
         }
 
     columns = [needs(signals) for signals in SIGNALS]
-    rows = ([name.strip(), *(column[name] for column in columns)] for name in columns[0])
+    rows = ([name, *(column[name] for column in columns)] for name in columns[0])
     return markdown_table(["Signals", *(f"{signals:,}" for signals in SIGNALS)], rows, text_columns=1)

@@ -18,10 +18,48 @@ FROM pg_class c JOIN pg_attribute a ON a.attrelid = c.oid AND a.attnum > 0 AND N
 WHERE c.relnamespace = 'jomap'::regnamespace AND c.relkind IN ('r', 'p', 'v') AND NOT c.relispartition
 ORDER BY c.relkind <> 'v', c.relname, a.attnum
 """
+_DAY = ("intersection_id", "service_date")
+_MOVEMENT = ("intersection_id", "approach", "turns")
+KEYS = {
+    "data_quality": _DAY,
+    "demand_15min": (*_MOVEMENT, "service_date", "bin_start"),
+    "demand_daily": (*_MOVEMENT, "service_date"),
+    "demand_hourly": (*_MOVEMENT, "service_date", "bin_start"),
+    "turning_movements": (*_MOVEMENT, "service_date", "peak"),
+    "alpha_priors": (*_MOVEMENT, "service_date", "tod_period"),
+    "clock_offsets": ("intersection_id", "valid_from"),
+    "cv_points": "A trip and an instant identify a report, and jomap ignores repeats when it reads them.",
+    "cycle_demand": (*_MOVEMENT, "cycle_start"),
+    "holidays": "A date may be listed for all signals, for single signals, or both.",
+    "intersections": ("intersection_id",),
+    "movements": (*_MOVEMENT, "valid_from"),
+    "runs": _DAY,
+    "signal_events": "All four columns of the log identify an event, and jomap ignores repeats when it reads them.",
+    "tod_periods": "`jomap check` warns of periods that overlap.",
+}
+"""The columns that identify a row of each public table and view, or a note on why there are none."""
 _HEAD = """# Data dictionary
 
-The tables and views of schema `jomap`. A column is never NULL unless its meaning says so. `make dictionary` writes
-this page from the database's comments, which BI tools show too.
+This page describes the tables and views of the schema `jomap`. A column is never NULL unless its meaning says so.
+`make dictionary` writes the page from the comments in the database, which BI tools show too.
+
+## How the tables join
+
+`intersection_id` identifies a signal in every table but `cv_points`. A movement is identified by `intersection_id`,
+`approach` and `turns` together.
+
+| From | To | Join on | Rows matched |
+|---|---|---|---|
+| Any table with an `intersection_id` | `intersections` | `intersection_id` | One, unless the signal has been deleted |
+| `cycle_demand`, `alpha_priors`, or any view | `runs` or `data_quality` | `intersection_id`, `service_date` | One |
+| `cycle_demand` | `alpha_priors` | The movement, `service_date` and `tod_period` | At most one |
+| `demand_15min`, `demand_hourly`, `turning_movements` | `demand_daily` | The movement and `service_date` | One |
+| `turning_movements` | `demand_15min` | The movement, and `bin_start` within the peak hour | Up to four |
+| Any result | `movements` | The movement, and `service_date` from `valid_from` to `valid_to` | Take the latest |
+
+In `movements`, a NULL date is an open end, and a row with a later `valid_from` replaces an older one. You seldom need
+that join, because `cycle_demand` already holds the `phase` and `lanes` of its date. `cv_points` joins to nothing: jomap
+matches points to movements by their position, and no result holds a trip id.
 """
 
 
@@ -33,14 +71,25 @@ def dictionary(session: Session) -> str:
             internal.append(f"| `{name}` | {grain.removeprefix('Internal. ')} |\n")
             continue
         rows = "".join(f"| `{row['attname']}` | {row['type']} | {row['meaning']} |\n" for row in columns)
-        public.setdefault(rows, []).append(f"\n## {name}\n\n{'View' if is_view else 'Table'}. {grain}\n")
+        kind = "View" if is_view else "Table"
+        public.setdefault(rows, []).append(f"\n## {name}\n\n{kind}. {grain}\n\n{_key(name)}\n")
     parts = [
-        "".join(heads) + "\nThese share their columns.\n" * (len(heads) > 1) + "\n| Column | Type | Meaning |\n"
+        "".join(heads)
+        + "\nThe views above share these columns.\n" * (len(heads) > 1)
+        + "\n| Column | Type | Meaning |\n"
         f"|---|---|---|\n{rows}"
         for rows, heads in public.items()
     ]
     last = "\n## Internal\n\nThese may change in any release.\n\n| Name | Grain |\n|---|---|\n" + "".join(internal)
     return _HEAD + "".join(parts) + last
+
+
+def _key(name: str) -> str:
+    if name not in KEYS:
+        raise SystemExit(f"Add the key of {name} to KEYS in {Path(__file__).name}")
+    if isinstance(key := KEYS[name], str):
+        return f"It has no enforced key. {key}"
+    return f"Key: {', '.join(f'`{column}`' for column in key)}."
 
 
 if __name__ == "__main__":

@@ -46,8 +46,8 @@ def _imported_files(path: Path, package: Path) -> frozenset[Path]:
             modules += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and node.module:
             modules += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-    places = [package.parent.joinpath(*name.split(".")) for name in modules if name.split(".")[0] == package.name]
-    files = (file for place in places for file in (place.with_suffix(".py"), place / "__init__.py"))
+    stems = [package.parent.joinpath(*name.split(".")) for name in modules if name.split(".")[0] == package.name]
+    files = (file for stem in stems for file in (stem.with_suffix(".py"), stem / "__init__.py"))
     return frozenset(file for file in files if file.is_file())
 
 

@@ -8,3 +8,8 @@ It only matches a stop to its green, with a wide tolerance. The priors fit each 
 
 FIRST_CAR_M = 1.0
 """How far short of the stop line the first vehicle's front stands. Assumed, as in common traffic simulators."""
+
+USUAL_REACTION_S = 1.5
+"""The prior mean of the time from green until the head of a queue moves. Assumed: an ordinary driver's reaction."""
+REACTION_SD_S = 1.5
+"""Its prior standard deviation. Assumed: it also covers a clock that is a second or two off."""

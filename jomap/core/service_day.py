@@ -11,8 +11,10 @@ from jomap.core.arrays import Floats, Ints
 
 DAY_S = 86_400
 SLOT_S = 900
+"""A quarter-hour, the textbook interval of traffic counts. Stored summaries are binned by it."""
 SLOTS = DAY_S // SLOT_S
-MARGIN_S = 7_200  # Warm-up before midnight and tail after it, so that the queue crosses midnight.
+MARGIN_S = 7_200
+"""Read before and after the day, so that the queue crosses midnight. Assumed: longer than any cycle and its queue."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,11 @@ SD_PER_MEDIAN_ERROR = 1.48
 
 
 def count_interval(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """Whole numbers around 90% of a count, from a gamma distribution (Wilson and Hilferty), holding the mean."""
+    """Whole numbers around 90% of a count, holding the mean.
+
+    By Wilson and Hilferty, a gamma variable of mean m has the quantile m (1 - c + z √c)³, with c = variance / (9 m²).
+    Here m is the mean plus a half, as the count is whole.
+    """
     spread = variance / (9 * (mean + 0.5) ** 2)
     low, high = (
         np.rint((mean + 0.5) * np.maximum(1 - spread + z * np.sqrt(spread), 0) ** 3 - 0.5) for z in (-Z_90, Z_90)

@@ -10,9 +10,14 @@ from jomap.core.arrays import Bools, Floats, Ints, take
 from jomap.site.grid import Area
 
 MAX_SPEED_MPS = 70
+"""A higher reported speed is dropped. Assumed: nobody drives 250 km/h near a signal."""
 PHASE_CODES = (0, 1, 7, 8, 9, 10, 11, 12)
+"""Indiana enumerations: phase on, green, the end of green, yellow and its end, red clearance and its end, inactive."""
 OVERLAP_CODES = (61, 63, 64, 65)
+"""Indiana enumerations: an overlap begins green, yellow and red clearance, and goes off."""
 SIGNAL_CODES = PHASE_CODES + OVERLAP_CODES
+PHASE_GREEN_CODE = 1
+OVERLAP_GREEN_CODE = 61
 AMBIGUOUS_TIME = -1
 """Stands in for the code of an event in a repeated local hour that could not be placed."""
 

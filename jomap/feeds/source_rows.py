@@ -27,9 +27,9 @@ class SourceRows:
         raw_points = feeds.points(area_around(config.movements), *day.window_s)
         raw_events = events_on_gps_clock(feeds, config, *day.window_s)
         points, events = raw_points.cleaned(), raw_events.cleaned()
-        dropped = (raw.count(*day.span_s) - kept.count(*day.span_s) for raw, kept in
-                   ((raw_points, points), (raw_events, events)))  # fmt: skip
-        return cls(points, events, *dropped)
+        points_dropped = raw_points.count(*day.span_s) - points.count(*day.span_s)
+        events_dropped = raw_events.count(*day.span_s) - events.count(*day.span_s)
+        return cls(points, events, points_dropped, events_dropped)
 
     def between(self, start_s: float, end_s: float) -> Self:
         return replace(self, points=self.points.between(start_s, end_s), events=self.events.between(start_s, end_s))

@@ -11,12 +11,45 @@ from jomap.core.arrays import Bools, Floats, Ints, overlaps, running_total, take
 from jomap.core.kernels import kernel
 from jomap.core.labels import Status
 from jomap.core.service_day import MARGIN_S
-from jomap.feeds.rows import AMBIGUOUS_TIME, Events
+from jomap.feeds.rows import AMBIGUOUS_TIME, OVERLAP_GREEN_CODE, PHASE_GREEN_CODE, Events
 from jomap.signals.services import Services, find_services
 
 _SHORTEST_GAP_S = 90
-_GAP_NEIGHBOURS = 150  # Instants on each side: about thirty cycles.
-_LONGEST_SILENCE_S = 3_600 - 60
+"""A shorter silence is never a gap in the log. Assumed: one long green can last this long."""
+_GAP_NEIGHBOURS = 150
+"""The instants on each side that show the usual silences. Assumed: about thirty cycles."""
+_USUAL_SILENCE_RANK = 5
+"""The fifth longest of those is the usual long silence. Assumed: the four longer ones may be gaps too."""
+_USUAL_SILENCE_ONE_IN = 4
+"""In a short log, it is no lower than the top quarter. Assumed: most silences lie within a clearance."""
+_GAP_RATIO = 4
+"""A gap over the usual long silence, at least. Assumed: more than resting in green explains."""
+_LONG_SILENCE_S = 3_600 - 60
+"""About an hour. Assumed: logs are fetched by the hour, so one lost file leaves such a silence."""
+_LONG_GAP_RATIO = 2
+"""The ratio that is enough for a silence that long. Assumed: it is the more likely to be a gap."""
+_REDELIVERED_SHARE = 0.25
+"""Timed events per ambiguous one in the same hours, above which those hours came twice. Assumed: else there are few."""
+
+_FEWEST_GREENS = 8
+"""Of each of two phases, to call them conflicting. Assumed: fewer may miss each other by chance."""
+_TOGETHER_SHARE = 0.01
+"""Of their greens, those that may seem to overlap. Assumed: lost events cause about that many."""
+_STEADY_LAG_S = 2
+"""How near its median the lag from a rival's red to green must be. Assumed: red clearances differ by this much."""
+_STEADY_LAG_SHARE = 0.8
+"""Of the greens, those that must be so near before lost ones are repaired. Assumed: a clear majority."""
+
+_FEWEST_FIXED_CYCLES = 5
+"""To recognise fixed-time control. Assumed: fewer may be alike by chance."""
+_FIXED_NEIGHBOURS = 6
+"""The cycles on each side that a cycle is compared with. Assumed: few enough to lie within one timing plan."""
+_FEWEST_ALIKE = 10
+"""Of those thirteen cycles, the ones that must be alike. Assumed: all but a few damaged ones."""
+_ALIKE_S = 1
+"""How far fixed-time cycles, and their greens, may differ. Assumed: some logs round to the second."""
+_SKIPPED_RATIO = 1.8
+"""A cycle over the usual one, when a whole service was lost. Assumed: twice, less a margin."""
 
 
 class RedMargins(NamedTuple):
@@ -88,20 +121,23 @@ class SignalLog:
         self.span_s = (events.ts_us[0] / 1e6, events.ts_us[-1] / 1e6) if len(events) else None
         self._unplaced_s = events.ts_us[events.code == AMBIGUOUS_TIME] / 1e6
         self._events = take(events, events.code != AMBIGUOUS_TIME)
-        if len(self._unplaced_s) and self._events.count(*self._unplaced_s[[0, -1]]) > len(self._unplaced_s) / 4:
+        if (
+            len(self._unplaced_s)
+            and self._events.count(*self._unplaced_s[[0, -1]]) > len(self._unplaced_s) * _REDELIVERED_SHARE
+        ):
             self._unplaced_s = self._unplaced_s[:0]  # The same hours were delivered again, in an order that told.
         self._cycles: dict[tuple[str, int], Cycles] = {}
 
     @cached_property
     def phases(self) -> dict[int, Services]:
         """The services of each phase that turns green in the log."""
-        numbers = np.unique(self._events.parameter[self._events.code == 1])
+        numbers = np.unique(self._events.parameter[self._events.code == PHASE_GREEN_CODE])
         return {int(number): find_services(self._events, "phase", number) for number in numbers}
 
     @property
     def signals(self) -> list[tuple[str, int]]:
         """The kind and number of each phase and overlap that turns green."""
-        overlap_numbers = np.unique(self._events.parameter[self._events.code == 61]).tolist()
+        overlap_numbers = np.unique(self._events.parameter[self._events.code == OVERLAP_GREEN_CODE]).tolist()
         return [("phase", number) for number in self.phases] + [("overlap", number) for number in overlap_numbers]
 
     @cached_property
@@ -112,8 +148,9 @@ class SignalLog:
         gaps = []
         for index in np.flatnonzero(silence_s > _SHORTEST_GAP_S):
             around_s = np.sort(silence_s[max(index - _GAP_NEIGHBOURS, 0) : index + _GAP_NEIGHBOURS])
-            usual_s = around_s[-min(5, len(around_s) // 4 + 1)]
-            if silence_s[index] > (2 if silence_s[index] > _LONGEST_SILENCE_S else 4) * usual_s:
+            usual_s = around_s[-min(_USUAL_SILENCE_RANK, len(around_s) // _USUAL_SILENCE_ONE_IN + 1)]
+            ratio = _LONG_GAP_RATIO if silence_s[index] > _LONG_SILENCE_S else _GAP_RATIO
+            if silence_s[index] > ratio * usual_s:
                 gaps.append(instants_s[index : index + 2])
         return np.reshape(gaps, (-1, 2))
 
@@ -126,37 +163,42 @@ class SignalLog:
         known = self.phases.get(number) if kind == "phase" else None
         services = known or find_services(self._events, kind, number)
         rivals = [other for other in self.phases.values() if _conflict(services, other)]
-        green_start_s = _with_lost_greens(services, rivals)
         ends = np.flatnonzero(np.isfinite(services.red_start_s))
         ends = ends[np.diff(np.maximum.accumulate(services.red_start_s[ends]), prepend=0) > 0]
-        start_s, last = services.red_start_s[ends[:-1]], ends[1:]
-        end_s, yellow_start_s = services.red_start_s[last], services.yellow_start_s[last]
-        repaired = (services.repaired | np.isnan(services.green_start_s))[last] | services.repaired[ends[:-1]]
-        green_start_s = green_start_s[last]
+        previous, last = ends[:-1], ends[1:]  # The services whose reds start and end each cycle.
+        start_s = services.red_start_s[previous]
+        green_start_s = _with_lost_greens(services, rivals)[last]
+        yellow_start_s = services.yellow_start_s[last]
+        end_s = services.red_start_s[last]
+        repaired = (services.repaired | np.isnan(services.green_start_s))[last] | services.repaired[previous]
 
         lost = (np.diff(ends) > 1) | ~((green_start_s >= start_s) & (green_start_s < end_s))
         lost |= _skipped_in_fixed_time(end_s - start_s, end_s - green_start_s)
-        for rival in rivals:  # A rival's green inside ours shows that ours ended and began again unseen.
+        for rival in rivals:  # A rival's green inside ours shows that ours ended and began again unlogged.
             lost |= _begins_inside(rival.green_start_s, green_start_s, yellow_start_s)
+        status = self._status(start_s, end_s, lost)
+        ok = status == Status.OK
+        green_start_s = np.where(ok, green_start_s, np.nan)
+        yellow_start_s = np.where(ok, yellow_start_s, np.nan)
+        return Cycles(start_s, green_start_s, yellow_start_s, end_s, status, repaired & ok)
+
+    def _status(self, start_s: Floats, end_s: Floats, lost: Bools) -> Ints:
         status = np.where(lost, Status.LOST_EVENTS, Status.OK)
         status[overlaps(start_s, end_s, self.gaps_s) | (end_s - start_s > MARGIN_S)] = Status.SIGNAL_LOG_GAP
-        status[np.searchsorted(self._unplaced_s, start_s) < np.searchsorted(self._unplaced_s, end_s)] = (
-            Status.AMBIGUOUS_TIME
-        )
-        ok = status == Status.OK
-        green_start_s, yellow_start_s = np.where(ok, green_start_s, np.nan), np.where(ok, yellow_start_s, np.nan)
-        return Cycles(start_s, green_start_s, yellow_start_s, end_s, status, repaired & ok)
+        ambiguous = np.searchsorted(self._unplaced_s, start_s) < np.searchsorted(self._unplaced_s, end_s)
+        status[ambiguous] = Status.AMBIGUOUS_TIME
+        return status
 
 
 @kernel
 def _begins_inside(instants_s: Floats, green_start_s: Floats, yellow_start_s: Floats) -> Bools:
     """Which greens hold any of the instants. All three are in order of time, apart from NaNs."""
-    inside, next_one = np.zeros(len(green_start_s), dtype=np.bool_), 0
+    inside = np.zeros(len(green_start_s), dtype=np.bool_)
+    next_one = 0
     for i in range(len(green_start_s)):
         if not np.isnan(green_start_s[i]):
-            while (
-                next_one > 0 and not instants_s[next_one - 1] < green_start_s[i]
-            ):  # A repaired green can lie out of order.
+            # A repaired green can lie out of order.
+            while next_one > 0 and not instants_s[next_one - 1] < green_start_s[i]:
                 next_one -= 1
             while next_one < len(instants_s) and not instants_s[next_one] >= green_start_s[i]:
                 next_one += 1
@@ -169,9 +211,8 @@ def _conflict(one: Services, other: Services) -> bool:
     fewest = min(len(one.green_start_s), len(other.green_start_s))
     together = _begins_inside(other.green_start_s, one.green_start_s, one.yellow_start_s).sum()
     together += _begins_inside(one.green_start_s, other.green_start_s, other.yellow_start_s).sum()
-    return bool(
-        fewest >= 8 and together <= max(1, 0.01 * fewest) and not np.isin(one.green_start_s, other.green_start_s).any()
-    )
+    apart = fewest >= _FEWEST_GREENS and together <= max(1, _TOGETHER_SHARE * fewest)
+    return bool(apart and not np.isin(one.green_start_s, other.green_start_s).any())
 
 
 def _with_lost_greens(services: Services, rivals: list[Services]) -> Floats:
@@ -184,16 +225,22 @@ def _with_lost_greens(services: Services, rivals: list[Services]) -> Floats:
     rival_red_s = reds_s[np.searchsorted(reds_s, services.yellow_start_s) - 1]
     lag_s = services.green_start_s - rival_red_s
     lag_s = lag_s[np.isfinite(lag_s)]
-    if not len(lag_s) or np.mean(np.abs(lag_s - np.median(lag_s)) <= 2) < 0.8:
+    if not len(lag_s) or np.mean(np.abs(lag_s - np.median(lag_s)) <= _STEADY_LAG_S) < _STEADY_LAG_SHARE:
         return services.green_start_s
     return np.where(np.isnan(services.green_start_s), rival_red_s + np.median(lag_s), services.green_start_s)
 
 
 def _skipped_in_fixed_time(length_s: Floats, service_s: Floats) -> Bools:
     """Long cycles among clockwork ones. Fixed-time control skips nothing, so a whole service was lost."""
-    if len(length_s) < 5:
+    if len(length_s) < _FEWEST_FIXED_CYCLES:
         return np.zeros(len(length_s), dtype=np.bool_)
-    lengths, services = (sliding_window_view(np.pad(v, 6, mode="reflect"), 13) for v in (length_s, service_s))
-    usual_s, usual_service_s = (np.sort(values, axis=1)[:, 6:7] for values in (lengths, services))
-    clockwork = ((np.abs(lengths - usual_s) <= 1) & (np.abs(services - usual_service_s) <= 1)).sum(axis=1) >= 10
-    return np.asarray(clockwork & (length_s > 1.8 * usual_s[:, 0]))
+    lengths_s, usual_s = _neighbours_and_median(length_s)
+    services_s, usual_service_s = _neighbours_and_median(service_s)
+    alike = (np.abs(lengths_s - usual_s) <= _ALIKE_S) & (np.abs(services_s - usual_service_s) <= _ALIKE_S)
+    return np.asarray((alike.sum(axis=1) >= _FEWEST_ALIKE) & (length_s > _SKIPPED_RATIO * usual_s[:, 0]))
+
+
+def _neighbours_and_median(values: Floats) -> tuple[Floats, Floats]:
+    """A row for each value with its neighbours, and a column of the rows' middle values, NaNs sorting last."""
+    rows = sliding_window_view(np.pad(values, _FIXED_NEIGHBOURS, mode="reflect"), 2 * _FIXED_NEIGHBOURS + 1)
+    return rows, np.sort(rows, axis=1)[:, _FIXED_NEIGHBOURS, None]

@@ -7,25 +7,54 @@ import numpy as np
 from scipy.special import logsumexp
 
 from jomap.core.arrays import Bools, Floats, take
-from jomap.core.physics import START_UP_WAVE_MPS
+from jomap.core.physics import REACTION_SD_S, START_UP_WAVE_MPS, USUAL_REACTION_S
 from jomap.signals.cycles import PROBABLY_RED, Cycles, SignalLog
 from jomap.signals.queue_starts import leads_s
 from jomap.trajectories.passages import LineTraffic
 from jomap.trajectories.stops import Stops
 
-# Scores are log odds. A crossing on red, or a wait at the line on green, is rare but not impossible.
-_ON_GREEN, _ON_RED, _IDLE_ON_GREEN, _YIELDING = 0.7, -2.5, -1.5, -0.3
-_OVERLAP_HANDICAP = 2.0  # An overlap must do better than its parent phase.
-_FRONT_M, _HEAD_OF_QUEUE_M = 12, 60
+_ON_GREEN_LOG_ODDS = 0.7
+"""Of a crossing on green. Assumed: twice as likely as by chance."""
+_ON_RED_LOG_ODDS = -2.5
+"""Of a crossing on red. Assumed: rare, but not impossible."""
+_YIELDING_LOG_ODDS = -0.3
+"""Of a crossing on red in a green in which the turn may yield. Assumed: nearly no evidence."""
+_IDLE_LOG_ODDS = -1.5
+"""Of a wait at the line on green. Assumed: rare, but drivers do wait for gaps and pedestrians."""
+_OVERLAP_HANDICAP_LOG_ODDS = 2.0
+"""By how much an overlap must beat its parent phase. Assumed: most movements run on a phase."""
+_CLOSE_SHARE = 0.3
+"""Signals within this share of the best score are scored again. Assumed: lost events cost no more than that."""
+_CLOSE_LOG_ODDS = 10
+"""Added to that margin. Assumed: it keeps the rivals in when there are few CVs."""
+
+_FRONT_M = 12
+"""A vehicle this near the stop line stands at the front. Assumed: one spacing, and GPS error."""
+_HEAD_OF_QUEUE_M = 60
+"""Stops up to here tell when green began. Assumed: farther back, the wave's speed matters too much."""
 _SHORTEST_WAIT_S = 4
+"""Assumed: a shorter stop need not be for the signal."""
+_IDLE_S = 10
+"""A vehicle that stands through this much green is idle. Assumed: longer than a yellow and a slow start."""
 _MOST_STOPS = 1_000
-# A queue's head moves off a reaction time after green, and the start runs back at the speed of the wave.
+"""Numerical: more would only slow the scoring."""
+
+_REACTIONS_S = np.arange(-7, 8.1, 0.5)
+"""The times from green to the first start that are tried. Assumed: room for a clock or a start that is seconds off."""
+_WAVES_MPS = (4.5, 5.5, 7.0, 9.0)
+"""The speeds of the start-up wave that are tried. Assumed: either side of the usual one."""
+_SCATTERS_S = (0.8, 1.6, 3.2)
+"""The standard deviations of a start at the line that are tried. Assumed: from dense reports to sparse ones."""
 _REACTION_S, _WAVE_MPS, _SCATTER_S = (
-    axis.reshape(-1, 1) for axis in np.meshgrid(np.arange(-7, 8.1, 0.5), (4.5, 5.5, 7.0, 9.0), (0.8, 1.6, 3.2))
+    axis.reshape(-1, 1) for axis in np.meshgrid(_REACTIONS_S, _WAVES_MPS, _SCATTERS_S)
 )
-# The floor is for feeds with no speeds, in which a start can be misplaced by seconds.
-_REACTION_PRIOR = np.maximum(-0.5 * ((_REACTION_S[:, 0] - 1.5) / 1.5) ** 2, -2)
+_LEAST_LOG_PRIOR = -2
+"""Of any reaction time. Assumed: in a feed with no speeds, a start can be mistimed by seconds."""
+_REACTION_PRIOR = np.maximum(-0.5 * ((_REACTION_S[:, 0] - USUAL_REACTION_S) / REACTION_SD_S) ** 2, _LEAST_LOG_PRIOR)
+_UNRELEASED_SHARE = 0.3
+"""Of stops, those that end at any time of the cycle. Assumed: they crept up, or turned through a gap."""
 _USUAL_CYCLE_S = 100
+"""The time over which those spread. Assumed: an ordinary urban cycle."""
 
 
 class Signal(NamedTuple):
@@ -40,7 +69,7 @@ Signals = dict[Signal, Cycles]
 
 
 def signals_of(log: SignalLog) -> Signals:
-    """Every phase and overlap with a sound cycle."""
+    """Every phase and overlap with a valid cycle."""
     return {Signal(*name): log.cycles(*name) for name in log.signals if log.cycles(*name).ok.any()}
 
 
@@ -99,6 +128,7 @@ def score_signals(turn: TurnTraffic, signals: Signals, yields_in: Cycles | None 
     A short green earns nothing, so two signals that are often green together differ only by when they are not.
     """
     excused = on_green(yields_in, turn.cross_s) if yields_in else np.zeros(len(turn), dtype=np.bool_)
+    red_log_odds = np.where(excused, _YIELDING_LOG_ODDS, _ON_RED_LOG_ODDS)
 
     def scores(rivals: Signals, judges: list[Cycles]) -> dict[Signal, float]:
         found = {}
@@ -107,27 +137,30 @@ def score_signals(turn: TurnTraffic, signals: Signals, yields_in: Cycles | None 
                 np.all([judge.is_valid_at(instants_s) for judge in (cycles, *judges)], axis=0)
                 for instants_s in (turn.cross_s, turn.waits.leave_s)
             )
-            each = np.where(on_red(cycles, turn.cross_s), np.where(excused, _YIELDING, _ON_RED), _ON_GREEN)
+            each = np.where(on_red(cycles, turn.cross_s), red_log_odds, _ON_GREEN_LOG_ODDS)
             found[signal] = each[crossings].sum() + _score_waits(take(turn.waits, waits), cycles)
-            found[signal] -= _OVERLAP_HANDICAP * (signal.kind == "overlap")
+            found[signal] -= _OVERLAP_HANDICAP_LOG_ODDS * (signal.kind == "overlap")
         return found
 
     rough = scores(signals, [])
     best = max(rough.values())
-    close = {signal: signals[signal] for signal, score in rough.items() if score >= best - 0.3 * abs(best) - 10}
+    least = best - _CLOSE_SHARE * abs(best) - _CLOSE_LOG_ODDS
+    close = {signal: signals[signal] for signal, score in rough.items() if score >= least}
     fair = scores(close, list(close.values()))  # Over the same CVs, so that lost events count against no one.
     return {signal: float(score - max(fair.values())) for signal, score in fair.items()}
 
 
 def _score_waits(waits: Stops, cycles: Cycles) -> float:
+    """The log odds that this signal released the stops: each ends at green + reaction + distance / wave speed."""
     behind_m = np.maximum(waits.leave_m, 0)
     wave_s = behind_m / START_UP_WAVE_MPS
     lag_s = since_green_s(cycles, waits.leave_s - wave_s) + wave_s
     scatter_s = _SCATTER_S * (1 + behind_m / _HEAD_OF_QUEUE_M)
     error = (lag_s - _REACTION_S - behind_m / _WAVE_MPS) / scatter_s
-    odds = 0.3 + 0.7 * _USUAL_CYCLE_S * np.exp(-0.5 * error**2) / (scatter_s * np.sqrt(2 * np.pi))
+    on_wave = (1 - _UNRELEASED_SHARE) * _USUAL_CYCLE_S * np.exp(-0.5 * error**2) / (scatter_s * np.sqrt(2 * np.pi))
+    odds = _UNRELEASED_SHARE + on_wave
     # Averaged over reaction times, as a constant second between two greens cannot be told from slower drivers.
     released = logsumexp(np.log(odds).sum(axis=1) + _REACTION_PRIOR) - logsumexp(_REACTION_PRIOR)
     waited_on_green_s = cycles.service_elapsed_s(waits.leave_s) - cycles.service_elapsed_s(waits.join_s)
-    idle = (waits.leave_m < _FRONT_M) & (waited_on_green_s > 10)  # Longer than a yellow and a slow start.
-    return float(released + _IDLE_ON_GREEN * idle.sum())
+    idle = (waits.leave_m < _FRONT_M) & (waited_on_green_s > _IDLE_S)
+    return float(released + _IDLE_LOG_ODDS * idle.sum())

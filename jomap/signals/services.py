@@ -4,14 +4,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jomap.core.arrays import Bools, Floats
+from jomap.core.arrays import Bools, Floats, Ints
 from jomap.feeds.rows import Events
 
 DEFAULT_YELLOW_S = 4.0
+"""For a phase whose log shows no whole yellow. Assumed: within the 3 to 6 s that the MUTCD advises."""
 _LONGEST_CLEARANCE_S = 15.0
-_SAME_STAGE_S = {0: 15.0, 1: 1.0, 2: 1.0, 3: 1.0}  # A leading walk can hold green back after "phase on".
-# The codes of green, yellow, red and the end of red clearance. In each, a later code overrides an earlier one.
+"""Stages farther apart than this, after green, are of different services. Assumed: more than yellow and all-red."""
+_LONGEST_LEADING_WALK_S = 15.0
+"""From "phase on" to green, at most. Assumed: a leading walk can hold green back this long."""
+_SAME_INSTANT_S = 1.0
+"""Other events of one stage lie this close together. Assumed: some logs round to the second."""
+
+_GREEN, _YELLOW, _RED, _CLEARED = _STAGES = range(4)
+"""The stages of a service. The last is the end of red clearance."""
 _STAGE_CODES = {"phase": ((0, 1), (7, 8), (10, 9), (12, 11)), "overlap": ((61,), (63,), (64,), (65,))}
+"""Each stage's codes in the Indiana enumerations. Within a stage, a later code overrides an earlier one."""
+_CODE_COUNT = 70
+"""Numerical: the size of a table that every signal code can index."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +39,8 @@ def find_services(events: Events, kind: str, number: int) -> Services:
     if kind == "overlap" and np.isnan(red).all():  # Without a red clearance, an overlap goes from yellow to off.
         red = np.where(cleared - yellow > _LONGEST_CLEARANCE_S, np.nan, cleared)
     repaired = np.isnan(red)
-    yellow_s, clearance_s = _typical(red - yellow), _typical(cleared - red)
+    yellow_s = _typical(red - yellow)
+    clearance_s = _typical(cleared - red)
     if np.isnan(yellow_s):
         yellow_s = DEFAULT_YELLOW_S
         red = np.where(repaired & np.isfinite(yellow), np.fmin(yellow + yellow_s, cleared), red)
@@ -42,33 +53,37 @@ def find_services(events: Events, kind: str, number: int) -> Services:
 
 def _stage_times(events: Events, kind: str, number: int) -> Floats:
     """Four rows, one for each stage, with a column for each service."""
-    stage_of = np.full(70, -1)
+    stage_of = np.full(_CODE_COUNT, -1)
     for index, codes in enumerate(_STAGE_CODES[kind]):
         stage_of[list(codes)] = index
-    own = np.flatnonzero(events.parameter == number)
-    own = own[stage_of[events.code[own]] >= 0]
-    time_s, code = events.ts_us[own] / 1e6, events.code[own]
+    rows = np.flatnonzero(events.parameter == number)
+    rows = rows[stage_of[events.code[rows]] >= 0]
+    time_s, code = events.ts_us[rows] / 1e6, events.code[rows]
     # A green that begins in the instant in which a clearance ends belongs to the next service.
-    order = np.lexsort(((stage_of[code] - 1) % 4, time_s))
+    order = np.lexsort(((stage_of[code] - _YELLOW) % len(_STAGES), time_s))
     time_s, code = time_s[order], code[order]
-    stage = stage_of[code]
 
-    step_s, step = np.diff(time_s), np.diff(stage)
-    limit_s = np.array(list(_SAME_STAGE_S.values()))[stage[1:]]
-    repeats = (step == 0) & (step_s > np.where(np.diff(code) == 0, 1.0, limit_s))
-    too_late = (stage[:-1] > 0) & (step_s > _LONGEST_CLEARANCE_S) & (stage[1:] < 3)
-    service = np.cumsum(np.r_[False, (step < 0) | repeats | too_late])[: len(stage)]
-    times = np.full((4, service.max(initial=-1) + 1), np.nan)
+    service = _service_numbers(time_s, code, stage_of[code])
+    times = np.full((len(_STAGES), service.max(initial=-1) + 1), np.nan)
     for index, codes in enumerate(_STAGE_CODES[kind]):
         for one in codes:
             times[index, service[code == one]] = time_s[code == one]
     # Red rest can hold the end of clearance back; with nothing else, such an event is no service.
-    return times[:, np.isfinite(times[:3]).any(axis=0) | (kind == "phase") & _after_red(times)]
+    return times[:, np.isfinite(times[:_CLEARED]).any(axis=0) | (kind == "phase") & _after_red(times)]
+
+
+def _service_numbers(time_s: Floats, code: Ints, stage: Ints) -> Ints:
+    """Each event's service. A new one begins where the stages go back, where one repeats, or after a long wait."""
+    step_s, step = np.diff(time_s), np.diff(stage)
+    may_lag = (stage[1:] == _GREEN) & (np.diff(code) != 0)
+    repeats = (step == 0) & (step_s > np.where(may_lag, _LONGEST_LEADING_WALK_S, _SAME_INSTANT_S))
+    too_late = (stage[:-1] > _GREEN) & (step_s > _LONGEST_CLEARANCE_S) & (stage[1:] < _CLEARED)
+    return np.cumsum(np.r_[False, (step < 0) | repeats | too_late])[: len(stage)]
 
 
 def _after_red(times: Floats) -> Bools:
     """Which services follow one that had already cleared."""
-    return np.asarray(np.r_[True, np.isfinite(times[3, :-1])][: times.shape[1]])
+    return np.asarray(np.r_[True, np.isfinite(times[_CLEARED, :-1])][: times.shape[1]])
 
 
 def _typical(durations_s: Floats) -> float:

@@ -96,11 +96,12 @@ class SiteConfig:
         return "weekend" if day.weekday() >= 5 or any(h.date == day for h in self.holidays) else "weekday"
 
     def on(self, day: date, method: MethodSettings) -> DayConfig:
-        kind, movements = self.kind_of(day), self._movements_on(day)
+        kind = self.kind_of(day)
+        movements = self._movements_on(day)
         periods = [period for period in self.tod_periods if period.holds_on(day) and period.days in ("all", kind)]
         periods.sort(key=lambda p: (p.since, p.days != "all", p.start_time, p.end_time, p.label))
         spacing_m = self.intersection.jam_spacing_m or method.default_jam_spacing_m
-        before, own, after = (self._clock_offset_s(day + timedelta(days=step)) for step in (-1, 0, 1))
+        before_s, offset_s, after_s = (self._clock_offset_s(day + timedelta(days=step)) for step in (-1, 0, 1))
         return DayConfig(
             intersection_id=self.id,
             day=ServiceDay(day, self.intersection.timezone),
@@ -108,7 +109,7 @@ class SiteConfig:
             movements=movements,
             jam_spacings_m=tuple(float(movement.jam_spacing_m or spacing_m) for movement in movements),
             periods=tuple(periods),
-            clock_offsets_s=(before, own, after),
+            clock_offsets_s=(before_s, offset_s, after_s),
             method=method,
         )
 
@@ -161,7 +162,7 @@ def site_configs(tables: Mapping[str, Sequence[Any]]) -> dict[str, SiteConfig]:
             grouped[record.intersection_id][table].append(record)
     sites = {}
     for intersection in sorted(tables["intersections"], key=lambda row: row.intersection_id):
-        own = grouped[intersection.intersection_id]
-        own["holidays"] += grouped[None]["holidays"]
-        sites[intersection.intersection_id] = SiteConfig(intersection, **own)
+        rows = grouped[intersection.intersection_id]
+        rows["holidays"] += grouped[None]["holidays"]
+        sites[intersection.intersection_id] = SiteConfig(intersection, **rows)
     return sites

@@ -10,7 +10,14 @@ import shapely
 from jomap.core.arrays import Floats
 from jomap.core.kernels import kernel
 
+_EQUATOR_RADIUS_M = 6_378_137.0
+"""Of the WGS84 ellipsoid."""
+_ECCENTRICITY_SQUARED = 0.00669438
+"""Of the WGS84 ellipsoid."""
+_SIMPLIFY_M = 0.25
+"""Numerical: vertices that move a line by less than this only slow the projection."""
 _HEADING_BASE_M = 20
+"""The last stretch of a line, which gives its heading. Assumed: long enough that a drawing error hardly turns it."""
 _Pair = tuple[float, float]
 
 
@@ -24,9 +31,9 @@ class Plane:
     @property
     def metres_per_degree(self) -> tuple[float, float]:
         """East and north, on the WGS84 ellipsoid."""
-        flatness = 1 - 0.00669438 * np.sin(np.radians(self.lat)) ** 2
-        east = np.radians(6_378_137.0) / np.sqrt(flatness)
-        return float(east * np.cos(np.radians(self.lat))), float(east * (1 - 0.00669438) / flatness)
+        flatness = 1 - _ECCENTRICITY_SQUARED * np.sin(np.radians(self.lat)) ** 2
+        east = np.radians(_EQUATOR_RADIUS_M) / np.sqrt(flatness)
+        return float(east * np.cos(np.radians(self.lat))), float(east * (1 - _ECCENTRICITY_SQUARED) / flatness)
 
     def to_metres(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
         east, north = self.metres_per_degree
@@ -49,14 +56,14 @@ class ApproachLine:
     @classmethod
     def through(cls, lon_lat: Floats) -> Self:
         plane = Plane(*lon_lat[-1])
-        line = shapely.simplify(shapely.LineString(np.column_stack(plane.to_metres(*lon_lat.T))), 0.25)
+        line = shapely.simplify(shapely.LineString(np.column_stack(plane.to_metres(*lon_lat.T))), _SIMPLIFY_M)
         behind = shapely.get_coordinates(line.interpolate(max(line.length - _HEADING_BASE_M, 0)))[0]
         return cls(plane, shapely.get_coordinates(line), line.length, -behind / np.hypot(*behind))
 
     def locate(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
         """Each point's distance before the stop line along the line (negative past it), and to the left of it."""
-        origin, scale = (float(self.plane.lon), float(self.plane.lat)), self.plane.metres_per_degree
-        return _project(lon, lat, origin, scale, self.vertices_m, self.heading)
+        origin = (float(self.plane.lon), float(self.plane.lat))
+        return _project(lon, lat, origin, self.plane.metres_per_degree, self.vertices_m, self.heading)
 
 
 @lru_cache(maxsize=512)

@@ -15,7 +15,9 @@ from jomap.settings import TimeZone
 
 TURNS = "ULTR"
 MAX_VERTICES = 2_000
-MAX_LINE_DEGREES = 0.1  # About 10 km: a longer line is a typing error, and would read half a city.
+"""Numerical: every GPS point is held against every segment of a line."""
+MAX_LINE_DEGREES = 0.1
+"""About 10 km. Assumed: a longer line is a typing error, and would read half a city."""
 JamSpacing = Annotated[float | None, Field(ge=4, le=20)]
 Label = Annotated[str, Field(min_length=1, max_length=200)]
 _TURN_WORDS = {"UTURN": "U", "LEFT": "L", "THROUGH": "T", "THRU": "T", "RIGHT": "R"}

@@ -10,17 +10,50 @@ from jomap.feeds.rows import Points
 from jomap.settings import MethodSettings
 from jomap.site.geometry import ApproachLine
 from jomap.site.records import TURNS
-from jomap.trajectories.stops import LEFT, RIGHT, THROUGH, U_TURN, Stops, measure_passages
+from jomap.trajectories.stops import (
+    CROSS_S,
+    FREE_SPEED_MPS,
+    JOIN_M,
+    JOIN_S,
+    LEAVE_S,
+    LEFT,
+    RIGHT,
+    THROUGH,
+    U_TURN,
+    Stops,
+    measure_passages,
+)
 
 _NO_TURN = -1
-_ENTRY_M = 45  # A passage is seen at least this far upstream, which crossing traffic never is.
-_AT_LINE_M = 22  # One that turns off before this went into a driveway.
-_EXIT_M = 60  # Far enough out to tell the turn through 10 m of GPS error.
+_FIRST_POINT, _LAST_POINT, _TURN = range(3)
+"""The columns of a visit to an approach."""
+
+_ENTRY_M = 45
+"""A passage has a report at least this far upstream. Assumed: crossing traffic never does."""
+_RESTART_M = 20
+"""A trip that moves this far upstream of its first report begins its visit again. Assumed: more than GPS error."""
+_AT_LINE_M = 22
+"""How near the stop line a passage must come. Assumed: one that turns off before this went into a driveway."""
+_EXIT_M = 60
+"""How far out the turn is read. Assumed: far enough to tell it through 10 m of GPS error."""
+_STRAIGHT_EXIT_EXTRA_M = 5
+"""Added to that when going straight on. Assumed: the crossing road lies a little past the stop line."""
+_U_TURN_EXTRA_M = 10
+"""Added to that when turning back. Assumed: GPS error, so that a wandering track is no U-turn."""
+_PIVOT_M = 10
+"""The point past the stop line from which a turn's bearing is taken. Assumed: about the middle of the intersection."""
 _TURN_DEGREES = 40
+"""The least bearing of a turn. Assumed: about halfway between straight on and a right angle."""
 _MOVING_GAP_S = 30
-_STANDING_GAP_S = 300  # Some feeds send nothing while the vehicle stands.
+"""A longer silence ends the visit of a vehicle that moved. Assumed: time enough to pass the signal unobserved."""
+_STANDING_GAP_S = 300
+"""The same if it hardly moved, as some feeds send nothing while a vehicle stands. Assumed: longer than any red."""
 _JUMP_MPS = 60
-_LONG_STOP_S = 8  # Longer than most waits for a gap or a pedestrian.
+"""The fastest that a vehicle gets from the report before a spike to the one after. Assumed: over 200 km/h."""
+_SPIKE_DETOUR_RATIO = 1.6
+"""The way through a spike over the direct way, at least. Assumed: more than the √2 of a right-angled turn."""
+_LONG_STOP_S = 8
+"""A stop that shows where queues stand. Assumed: longer than most waits for a gap or a pedestrian."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +67,7 @@ class Passages:
     cross_speed_mps: Floats
     free_speed_mps: Floats
     unhindered_s: Floats
-    """When it would have crossed, had it kept its free speed from where it was first seen to have it."""
+    """When it would have crossed, had it kept its free speed from the first report that had it."""
 
     def making(self, turns: str) -> Bools:
         return np.array([turn in turns for turn in TURNS])[self.turn]
@@ -50,7 +83,7 @@ class LineTraffic:
     long_stops_m: Floats
     """Where CVs stood for long, even if that was past the line's end."""
     unfinished: int
-    """Trips that came down the line and ended or turned off before their turn was seen."""
+    """Trips that came down the line and ended or turned off before their turn showed."""
 
 
 def follow_line(points: Points, line: ApproachLine, method: MethodSettings) -> LineTraffic:
@@ -58,20 +91,21 @@ def follow_line(points: Points, line: ApproachLine, method: MethodSettings) -> L
     time_s = points.time_s
     before_m, left_m = line.locate(points.lon, points.lat)
     visits = _find_visits(points.trip, time_s, before_m, left_m, max(line.length_m, 2 * _ENTRY_M), method.corridor_m)
-    first, last, turn = visits[visits[:, 2] != _NO_TURN].T.copy()
+    first, last, turn = visits[visits[:, _TURN] != _NO_TURN].T.copy()
     measures, stops = measure_passages(
         first, last, turn, time_s, before_m, left_m, points.speed_mps, method.stop_speed_kmh / 3.6
     )
-    order = np.lexsort((measures[:, 2], time_s[first], measures[:, 0]))
+    order = np.lexsort((measures[:, FREE_SPEED_MPS], time_s[first], measures[:, CROSS_S]))
     passages = Passages(turn[order], first[order], last[order], *measures[order].T.copy())
-    long_stops_m, unfinished = stops[stops[:, 3] - stops[:, 1] >= _LONG_STOP_S, 2], len(visits) - len(first)
+    long_stops_m = stops[stops[:, LEAVE_S] - stops[:, JOIN_S] >= _LONG_STOP_S, JOIN_M]
+    unfinished = len(visits) - len(first)
     return LineTraffic(line, passages, Stops.of(stops, order, line.length_m), before_m, long_stops_m, unfinished)
 
 
 @kernel
 def _turn_towards(before_m: float, left_m: float) -> int:
     """The turn, from the bearing of a point as seen from a little inside the intersection."""
-    bearing = np.degrees(np.arctan2(left_m, -before_m - 10))
+    bearing = np.degrees(np.arctan2(left_m, -before_m - _PIVOT_M))
     return THROUGH if abs(bearing) < _TURN_DEGREES else LEFT if bearing > 0 else RIGHT
 
 
@@ -81,7 +115,9 @@ def _find_visits(
 ) -> Ints:
     """Rows of first point, last point and turn."""
     visits = np.empty((len(trip) // 2 + 1, 3), dtype=np.int64)
-    count, first, lowest_m = 0, -1, 0.0
+    count = 0
+    first = -1  # The first point of the visit in progress, if any.
+    lowest_m = 0.0
     for i in range(len(trip)):
         here_m, side_m = before_m[i], abs(left_m[i])
         ends = i + 1 == len(trip) or trip[i + 1] != trip[i]
@@ -99,18 +135,21 @@ def _find_visits(
         if first >= 0:
             lowest_m = min(lowest_m, here_m)
             out_m = _EXIT_M / 2 if ends else _EXIT_M
-            left_line = here_m < -out_m - 5 or side_m > out_m
-            turned_back = here_m > lowest_m + _EXIT_M + 10
+            left_line = here_m < -out_m - _STRAIGHT_EXIT_EXTRA_M or side_m > out_m
+            turned_back = here_m > lowest_m + _EXIT_M + _U_TURN_EXTRA_M
             if left_line or turned_back or ends:
                 turn = _NO_TURN
                 if lowest_m < _AT_LINE_M and (left_line or turned_back):
                     turn = _turn_towards(here_m, left_m[i]) if left_line and not turned_back else U_TURN
                 if turn != _NO_TURN or before_m[first] - lowest_m > _EXIT_M:
-                    visits[count, 0], visits[count, 1], visits[count, 2] = first, i, turn
+                    visits[count, _FIRST_POINT] = first
+                    visits[count, _LAST_POINT] = i
+                    visits[count, _TURN] = turn
                     count += 1
                 first = -1
         on_approach = side_m < corridor_m and _ENTRY_M <= here_m <= reach_m + _EXIT_M
-        if on_approach and not ends and (first < 0 or (here_m > before_m[first] + 20 and lowest_m >= _AT_LINE_M)):
+        begins = first < 0 or (here_m > before_m[first] + _RESTART_M and lowest_m >= _AT_LINE_M)
+        if on_approach and not ends and begins:
             first, lowest_m = i, here_m
     return visits[:count]
 
@@ -122,4 +161,4 @@ def _is_spike(i: int, time_s: Floats, before_m: Floats, left_m: Floats) -> bool:
     back = np.hypot(before_m[i + 1] - before_m[i], left_m[i + 1] - left_m[i])
     direct = np.hypot(before_m[i + 1] - before_m[i - 1], left_m[i + 1] - left_m[i - 1])
     plausible = direct < _JUMP_MPS * (time_s[i + 1] - time_s[i - 1])
-    return bool(plausible and there + back > 1.6 * direct + _EXIT_M)
+    return bool(plausible and there + back > _SPIKE_DETOUR_RATIO * direct + _EXIT_M)

@@ -6,19 +6,56 @@ import numpy as np
 from scipy.special import ndtr
 
 from jomap.core.arrays import Floats
-from jomap.core.physics import FIRST_CAR_M
+from jomap.core.physics import FIRST_CAR_M, REACTION_SD_S, USUAL_REACTION_S
+
+_EARLIEST_LAG_S = -4
+"""A stop that green released ends no sooner after green. Assumed: the error of clocks and of sparse reports."""
+_LATEST_LAG_S = 16
+"""Nor does it end later. Assumed: the start-up wave has passed the tenth vehicle by then."""
+_FRONT_QUANTILE = 0.1
+"""Of the stops' distances, a first guess at the head of the queue. Assumed: past the stray ones."""
+_DEPTH_VEH = 4
+"""Stops are used up to this far behind that guess. Assumed: farther back, errors of spacing add up."""
+_MOST_STOPS = 250
+"""Numerical: more would only slow the fit."""
 
 _SHIFTS_M = np.arange(-12, 35, 0.75)
-_PLACES = np.arange(10)
+"""Numerical: the shifts of the stop line that are tried."""
+_POSITIONS = np.arange(10)
+"""Numerical: the queue positions that are tried, in vehicles ahead."""
 _GPS_ERRORS_M = np.array([1.0, 2.0, 3.5, 5.5, 8.0])
-_LENGTH_SCATTER_M = 1.5  # Each vehicle ahead makes a place less sure.
-_DRIVER_SCATTER_M = 1.5  # How far the first driver's habit, and the antenna's place, may be from FIRST_CAR_M.
+"""The standard deviations that are tried. Assumed: from open sky to a street between towers."""
+_REACTIONS_S = np.arange(-2, 5.0)
+"""The times from green to the first start that are tried. Assumed: about two standard deviations around the usual."""
+_HEADWAYS_S = (0.9, 1.3)
+"""The times from one start to the next that are tried. Assumed: a quick start-up wave and an ordinary one."""
+_SCATTERS_S = (0.7, 1.8)
+"""The standard deviations of the first start that are tried. Assumed: for dense and for sparse reports."""
+_THINNINGS = (0.55, 0.75, 0.93)
+"""The chances that a queue reaches one position farther that are tried. Assumed: mean queues of 2, 4 and 14."""
 _REACTION_S, _HEADWAY_S, _SCATTER_S, _THINNING = (
-    axis.reshape(-1, 1, 1) for axis in np.meshgrid(np.arange(-2, 5.0), (0.9, 1.3), (0.7, 1.8), (0.55, 0.75, 0.93))
+    axis.reshape(-1, 1, 1) for axis in np.meshgrid(_REACTIONS_S, _HEADWAYS_S, _SCATTERS_S, _THINNINGS)
 )
+
+_LENGTH_SCATTER_M = 1.5
+"""The standard deviation that each vehicle ahead adds to a stop's distance. Assumed: a fifth of a spacing."""
+_SCATTER_DOUBLES_AT_VEH = 3
+"""The position at which the variance of a start's time has doubled. Assumed: each driver ahead adds to it."""
+_MISTIMED_SHARE = 0.1
+"""Of stops in the queue, those that may end at any time. Assumed: a few drivers are not watching."""
 _STRAY_SHARE = 0.03
-_MOST_STOPS = 250
+"""Of all stops, those that may be anywhere at any time. Assumed: a few are not in the queue."""
+_STRAY_SPAN_M = 60
+"""The stretch over which those spread. Assumed: about that of the stops that are used."""
+_TEMPERING = 2
+"""Divides the log likelihood. Assumed: the model is rough, so two stops count as one."""
+
 _TOLERANCE_M = 5
+"""How near the true stop line counts as right. Assumed: less than one vehicle."""
+_DRIVER_SCATTER_M = 1.5
+"""How far the first driver's habit, and the antenna's mounting, may be from FIRST_CAR_M. Assumed."""
+_HALF_CONFIDENCE_STOPS = 2
+"""With this many stops, the confidence is halved. Assumed: so few may all be stray."""
 
 
 @dataclass(frozen=True)
@@ -32,34 +69,43 @@ class StopLine:
 def place_stop_line(stop_m: Floats, lag_s: Floats, spacing_m: float) -> StopLine:
     """From stops that ended `lag_s` after the start of green.
 
-    The foremost stop would be wrong by the largest GPS error. So each stop is taken to be at an unknown place in the
-    queue, which shows both in its position and in how soon it moved off, and the line is fitted to them all.
+    The foremost stop would be wrong by the largest GPS error. So each stop is taken to be at an unknown queue position
+    n, which shows both in its distance and in how soon it moved off, and the line is fitted to them all:
+
+        stop_m ~ Normal(shift + FIRST_CAR_M + n × spacing)    lag_s ~ Normal(reaction + n × headway)    n ~ Geometric
     """
-    released = (lag_s > -4) & (lag_s < 16)
+    released = (lag_s > _EARLIEST_LAG_S) & (lag_s < _LATEST_LAG_S)
     if not released.any():
         return StopLine(0.0, 0.0)
-    cut_m = np.quantile(stop_m[released], 0.1) + 4 * spacing_m
+    cut_m = np.quantile(stop_m[released], _FRONT_QUANTILE) + _DEPTH_VEH * spacing_m
     rows = np.flatnonzero(released & (stop_m < cut_m))
     rows = rows[:: len(rows) // _MOST_STOPS + 1]
-    stop_m, lag_s = stop_m[rows], lag_s[rows]
 
-    # Axes: stop, then the guess at shift and error or at timing, then the place in the queue.
-    place_m = np.repeat(_SHIFTS_M, len(_GPS_ERRORS_M))[:, None] + FIRST_CAR_M + _PLACES * spacing_m
-    error_m = np.hypot(np.tile(_GPS_ERRORS_M, len(_SHIFTS_M))[:, None], _LENGTH_SCATTER_M * np.sqrt(_PLACES))
-    position = _bell(stop_m[:, None, None] - place_m, error_m)
-    weight = (_THINNING**_PLACES * (1 - _THINNING))[:, 0]  # Fewer queues reach each later place.
-    timing = _bell(lag_s[:, None] - _REACTION_S - _HEADWAY_S * _PLACES, _SCATTER_S * np.sqrt(1 + _PLACES / 3))
-    timing = (0.9 * timing + 0.1 / 20) * weight[:, None]
-    inside = ndtr((cut_m - place_m) / error_m) @ weight.T + 1e-9
-    density = position @ timing.transpose(1, 2, 0) / inside
-    fit = np.log((1 - _STRAY_SHARE) * density + _STRAY_SHARE / (60 * 20)).sum(axis=0)
-    fit -= 0.5 * ((_REACTION_S.ravel() - 1.5) / 1.5) ** 2
-
-    chance = np.exp((fit - fit.max()) / 2).reshape(len(_SHIFTS_M), -1).sum(axis=1)  # Halved, as the model is rough.
+    fit = _log_posterior(stop_m[rows], lag_s[rows], spacing_m, cut_m)
+    chance = np.exp((fit - fit.max()) / _TEMPERING).reshape(len(_SHIFTS_M), -1).sum(axis=1)
     chance /= chance.sum()
     shift_m = float(chance @ _SHIFTS_M)
     within = ndtr((_TOLERANCE_M - np.abs(_SHIFTS_M - shift_m)) / _DRIVER_SCATTER_M)
-    return StopLine(shift_m, float(chance @ within * len(rows) / (len(rows) + 2)))
+    return StopLine(shift_m, float(chance @ within * len(rows) / (len(rows) + _HALF_CONFIDENCE_STOPS)))
+
+
+def _log_posterior(stop_m: Floats, lag_s: Floats, spacing_m: float, cut_m: float) -> Floats:
+    """By the guess at shift and GPS error, then by the guess at timing. Stops beyond `cut_m` were left out."""
+    # Axes: stop, then the guess at shift and error or at timing, then the queue position.
+    expected_m = np.repeat(_SHIFTS_M, len(_GPS_ERRORS_M))[:, None] + FIRST_CAR_M + _POSITIONS * spacing_m
+    error_m = np.hypot(np.tile(_GPS_ERRORS_M, len(_SHIFTS_M))[:, None], _LENGTH_SCATTER_M * np.sqrt(_POSITIONS))
+    distance = _bell(stop_m[:, None, None] - expected_m, error_m)
+
+    lag_span_s = _LATEST_LAG_S - _EARLIEST_LAG_S
+    weight = (_THINNING**_POSITIONS * (1 - _THINNING))[:, 0]
+    error_s = _SCATTER_S * np.sqrt(1 + _POSITIONS / _SCATTER_DOUBLES_AT_VEH)
+    timing = _bell(lag_s[:, None] - _REACTION_S - _HEADWAY_S * _POSITIONS, error_s)
+    timing = ((1 - _MISTIMED_SHARE) * timing + _MISTIMED_SHARE / lag_span_s) * weight[:, None]
+
+    inside = ndtr((cut_m - expected_m) / error_m) @ weight.T + 1e-9
+    density = distance @ timing.transpose(1, 2, 0) / inside
+    fit = np.log((1 - _STRAY_SHARE) * density + _STRAY_SHARE / (_STRAY_SPAN_M * lag_span_s)).sum(axis=0)
+    return np.asarray(fit - 0.5 * ((_REACTION_S.ravel() - USUAL_REACTION_S) / REACTION_SD_S) ** 2)
 
 
 def _bell(error: Floats, scatter: Floats) -> Floats:

@@ -8,13 +8,40 @@ import numpy as np
 from jomap.core.arrays import Floats, Ints
 from jomap.core.kernels import kernel
 
-U_TURN, LEFT, THROUGH, RIGHT = range(4)  # Positions in "ULTR".
-# Ordinary braking and pulling away; they place a stop's ends between two reports.
+U_TURN, LEFT, THROUGH, RIGHT = range(4)
+"""Indexes into "ULTR"."""
+CROSS_S, CROSS_SPEED_MPS, FREE_SPEED_MPS, UNHINDERED_S = range(4)
+"""The columns of a passage's measures, in the order of the last fields of `Passages`."""
+PASSAGE, JOIN_S, JOIN_M, LEAVE_S, LEAVE_M = range(5)
+"""The columns of a stop, in the order of the fields of `Stops`."""
+
 _BRAKING_MPS2 = 2.5
+"""Times the start of a stop between two reports. Assumed: ordinary braking."""
 _STARTING_MPS2 = 1.8
-_PAST_LINE_M = 12  # GPS error can put the first in the queue this far past the line.
+"""Times the end of a stop between two reports. Assumed: ordinary pulling away."""
+_PAST_LINE_M = 12
+"""How far past the stop line a stop is still in the queue. Assumed: GPS error can put the first vehicle there."""
 _ROAD_HALF_WIDTH_M = 10
+"""Farther to the side than this, a turning vehicle is on its exit leg. Assumed: three lanes."""
+_CLOSE_REPORTS_S = 10
+"""Two reports this close tell what happened between them. Assumed: too short to hide a start and a stop."""
+_CRUISING_SHARE = 0.85
+"""Reports with this share of a passage's top speed give its free speed. Assumed: slower ones are braking."""
 _SLOWEST_FREE_MPS = 6.0
+"""The least free speed. Assumed: a track that stays under about 20 km/h began in the queue."""
+
+_JITTER_FROM_M = 20
+"""GPS error is measured across the line, upstream of here. Assumed: nearer the stop line, vehicles are turning."""
+_HALF_WINDOW_S_PER_M = 2.0
+"""Half the window of a speed from positions, per metre of GPS error. Assumed: enough to tell a stop from noise."""
+_SHORTEST_HALF_WINDOW_S = 1.0
+"""Assumed: the report interval of the densest feeds."""
+_LONGEST_HALF_WINDOW_S = 8.0
+"""Assumed: a longer window would smooth short stops away."""
+_SPARSE_EXCESS_S = 2
+"""Reports that overshoot the window by this much are sparse. Assumed: a single step then outweighs GPS error."""
+_STANDING_STEP_MPS = 0.7
+"""A slower step between sparse reports shows a stop. Assumed: half the paper's 5 km/h."""
 
 
 @dataclass(frozen=True)
@@ -29,10 +56,10 @@ class Stops:
 
     @classmethod
     def of(cls, rows: Floats, passage_order: Ints, line_length_m: float) -> Self:
-        rows = rows[(rows[:, 4] <= line_length_m) & (rows[:, 4] > -_PAST_LINE_M)]
-        passage = np.argsort(passage_order)[rows[:, 0].astype(np.int64)]
+        rows = rows[(rows[:, LEAVE_M] <= line_length_m) & (rows[:, LEAVE_M] > -_PAST_LINE_M)]
+        passage = np.argsort(passage_order)[rows[:, PASSAGE].astype(np.int64)]
         order = np.argsort(passage, kind="stable")
-        return cls(passage[order], *rows[order, 1:].T.copy())
+        return cls(passage[order], *rows[order, JOIN_S:].T.copy())
 
 
 @kernel
@@ -46,7 +73,10 @@ def measure_passages(
     speed_mps: Floats,
     stop_mps: float,
 ) -> tuple[Floats, Floats]:
-    """For each passage the measures of `Passages`, and for each stop a row of the fields of `Stops`."""
+    """For each passage the measures of `Passages`, and for each stop a row of the fields of `Stops`.
+
+    Here and below, t, d and v are one passage's times (s), distances before the stop line (m) and speeds (m/s).
+    """
     measures = np.empty((len(first), 4))
     stops = np.empty((len(time_s), 5))
     count = 0
@@ -58,32 +88,49 @@ def measure_passages(
         reported = not np.isnan(v.sum())
         if not reported:
             _fill_speeds(t, d, left_m[span], v)
-        earliest_s, free_points, i = t[0], len(t), 0
+        earliest_s = t[0]  # At which it can have crossed.
+        free_points = len(t)  # The reports up to its first stop.
+        i = 0
         while i < len(t):
             if v[i] >= stop_mps:
                 i += 1
                 continue
             j = _measure_stop(t, d, v, i, stop_mps, reported, stops[count])
-            stops[count, 0] = passage
-            if stops[count, 4] > -_PAST_LINE_M:
-                earliest_s = stops[count, 3] + np.sqrt(max(stops[count, 4], 0) / _STARTING_MPS2) / 2
+            stops[count, PASSAGE] = passage
+            if stops[count, LEAVE_M] > -_PAST_LINE_M:
+                earliest_s = stops[count, LEAVE_S] + np.sqrt(max(stops[count, LEAVE_M], 0) / _STARTING_MPS2) / 2
             free_points = min(free_points, i + 1)
             count += 1
             i = j + 1
         _measure_crossing(t, d, v, earliest_s, measures[passage])
-        fastest, total_mps, cruising = 0.0, 0.0, 0
-        for i in range(free_points):
-            fastest = max(fastest, v[i])
-        unhindered_s = np.inf
-        for i in range(free_points):
-            if v[i] >= 0.85 * fastest:
-                total_mps, cruising = total_mps + v[i], cruising + 1
-        free_mps = max(total_mps / cruising, _SLOWEST_FREE_MPS)
-        for i in range(len(t)):
-            if d[i] > 0:
-                unhindered_s = min(unhindered_s, t[i] + d[i] / free_mps)
-        measures[passage, 2], measures[passage, 3] = free_mps, unhindered_s
+        free_mps = _free_speed_mps(v[:free_points])
+        measures[passage, FREE_SPEED_MPS] = free_mps
+        measures[passage, UNHINDERED_S] = _unhindered_crossing_s(t, d, free_mps)
     return measures, stops[:count]
+
+
+@kernel
+def _free_speed_mps(v: Floats) -> float:
+    """V of Eq. 2b: the mean of the speeds near the fastest."""
+    fastest_mps = 0.0
+    for speed_mps in v:
+        fastest_mps = max(fastest_mps, speed_mps)
+    total_mps, cruising = 0.0, 0
+    for speed_mps in v:
+        if speed_mps >= _CRUISING_SHARE * fastest_mps:
+            total_mps += speed_mps
+            cruising += 1
+    return max(total_mps / cruising, _SLOWEST_FREE_MPS)
+
+
+@kernel
+def _unhindered_crossing_s(t: Floats, d: Floats, free_mps: float) -> float:
+    """The earliest t + d / V over the reports before the stop line."""
+    crossing_s = np.inf
+    for i in range(len(t)):
+        if d[i] > 0:
+            crossing_s = min(crossing_s, t[i] + d[i] / free_mps)
+    return crossing_s
 
 
 @kernel
@@ -99,12 +146,14 @@ def _unroll_turn(d: Floats, left_m: Floats, turns_back: bool) -> None:
 
 @kernel
 def _fill_speeds(t: Floats, d: Floats, left_m: Floats, v: Floats) -> None:
-    """Speeds from positions, over a window that grows with the GPS error seen across the line."""
-    jitter, steps = 0.0, 0
+    """Speeds from positions, over a window that grows with the GPS error that shows across the line."""
+    jitter_m, steps = 0.0, 0
     for i in range(1, len(t)):
-        if d[i] > 20:
-            jitter, steps = jitter + abs(left_m[i] - left_m[i - 1]), steps + 1
-    half_window_s = min(max(2.0 * jitter / max(steps, 1), 1.0), 8.0)
+        if d[i] > _JITTER_FROM_M:
+            jitter_m += abs(left_m[i] - left_m[i - 1])
+            steps += 1
+    half_window_s = _HALF_WINDOW_S_PER_M * jitter_m / max(steps, 1)
+    half_window_s = min(max(half_window_s, _SHORTEST_HALF_WINDOW_S), _LONGEST_HALF_WINDOW_S)
     highest, lowest = d.copy(), d.copy()  # Vehicles do not reverse: average the two monotone envelopes.
     for i in range(1, len(d)):
         lowest[i] = min(lowest[i], lowest[i - 1])
@@ -117,30 +166,32 @@ def _fill_speeds(t: Floats, d: Floats, left_m: Floats, v: Floats) -> None:
             while b < len(t) - 1 and t[b + 1] - t[i] <= half_window_s:
                 b += 1
             v[i] = (highest[a] + lowest[a] - highest[b] - lowest[b]) / (2 * (t[b] - t[a]))
-            if t[b] - t[a] >= 2 * half_window_s + 2:  # Reports are sparse enough to trust a single step.
+            if t[b] - t[a] >= 2 * half_window_s + _SPARSE_EXCESS_S:
                 for k in range(a, b):
                     step_mps = (highest[k] + lowest[k] - highest[k + 1] - lowest[k + 1]) / (2 * (t[k + 1] - t[k]))
-                    if step_mps < 0.7:
+                    if step_mps < _STANDING_STEP_MPS:
                         v[i] = min(v[i], step_mps)
 
 
 @kernel
 def _measure_stop(t: Floats, d: Floats, v: Floats, i: int, stop_mps: float, reported: bool, stop: Floats) -> int:
     """Fill in the stop that begins at report `i`, and return its last report."""
-    j, crept_m, total_m = i, 0.0, d[i]
+    j = i
+    crept_m = 0.0
+    total_m = d[i]
     while j + 1 < len(t) and v[j + 1] < stop_mps:
         j += 1
-        if reported and t[j] - t[j - 1] <= 10:
+        if reported and t[j] - t[j - 1] <= _CLOSE_REPORTS_S:
             crept_m += (t[j] - t[j - 1]) * min(v[j], v[j - 1])
         total_m += d[j] + crept_m
-    stop[1], stop[3] = t[i], t[j]
+    stop[JOIN_S], stop[LEAVE_S] = t[i], t[j]
     if i > 0:
-        stop[1] = min(t[i - 1] + (v[i - 1] - stop_mps) / _BRAKING_MPS2, t[i])
-        stop[1] = max(stop[1], (t[i - 1] + t[i]) / 2 if t[i] - t[i - 1] <= 10 else stop[1])
+        stop[JOIN_S] = min(t[i - 1] + (v[i - 1] - stop_mps) / _BRAKING_MPS2, t[i])
+        stop[JOIN_S] = max(stop[JOIN_S], (t[i - 1] + t[i]) / 2 if t[i] - t[i - 1] <= _CLOSE_REPORTS_S else stop[JOIN_S])
     if j + 1 < len(t):
-        stop[3] = max(t[j + 1] - (v[j + 1] - stop_mps) / _STARTING_MPS2, t[j])
-    stop[2] = total_m / (j - i + 1)  # Averaging the whole stop removes much of the GPS error.
-    stop[4] = stop[2] - crept_m
+        stop[LEAVE_S] = max(t[j + 1] - (v[j + 1] - stop_mps) / _STARTING_MPS2, t[j])
+    stop[JOIN_M] = total_m / (j - i + 1)  # Averaging the whole stop removes much of the GPS error.
+    stop[LEAVE_M] = stop[JOIN_M] - crept_m
     return j
 
 
@@ -151,5 +202,5 @@ def _measure_crossing(t: Floats, d: Floats, v: Floats, earliest_s: float, measur
         i -= 1
     share = min(max(d[i] / max(d[i] - d[i + 1], 1e-6), 0.0), 1.0)
     cross_s = t[i] + share * (t[i + 1] - t[i])
-    measures[0] = max(cross_s, earliest_s)
-    measures[1] = v[i] + share * (v[i + 1] - v[i])
+    measures[CROSS_S] = max(cross_s, earliest_s)
+    measures[CROSS_SPEED_MPS] = v[i] + share * (v[i + 1] - v[i])

@@ -7,8 +7,14 @@ import numpy as np
 
 from jomap.priors.summary import DaySummary
 
-_ORDINARY_SWING = 0.22  # In log volume: what like days differ by through traffic alone.
-_LARGE_SWING = 0.42  # Down by a third, or up by a half.
+_ORDINARY_LOG_SWING = 0.22
+"""Down by a fifth, or up by a quarter. Assumed: the most that like days differ by through traffic alone."""
+_LARGE_LOG_SWING = 0.42
+"""Down by a third, or up by a half. Assumed: worth a flag, as traffic seldom changes so much."""
+_CLEAR_VOLUME_SD = 3
+"""Standard deviations by which two volumes must differ. The textbook rule for outliers."""
+_CLEAR_PENETRATION_SD = 3.5
+"""The same for two penetrations. Assumed: a little stricter, as their variances are approximate."""
 
 
 @dataclass(frozen=True)
@@ -18,11 +24,11 @@ class VolumeChange:
 
     @property
     def is_clear(self) -> bool:
-        return bool(abs(np.log(self.ratio)) > max(_ORDINARY_SWING, 3 * self.log_sd))
+        return bool(abs(np.log(self.ratio)) > max(_ORDINARY_LOG_SWING, _CLEAR_VOLUME_SD * self.log_sd))
 
     @property
     def is_large(self) -> bool:
-        return self.is_clear and bool(abs(np.log(self.ratio)) > _LARGE_SWING)
+        return self.is_clear and bool(abs(np.log(self.ratio)) > _LARGE_LOG_SWING)
 
 
 def volume_change(today: DaySummary, past: DaySummary) -> VolumeChange:
@@ -35,15 +41,16 @@ def volume_change(today: DaySummary, past: DaySummary) -> VolumeChange:
     return VolumeChange(float(rates[0] / rates[1]), float(np.sqrt(1 / counts[0] + 1 / counts[1])))
 
 
-def penetration_differs(today: DaySummary, past: DaySummary, least: float = _ORDINARY_SWING) -> bool:
-    """By what each day's own queues say, which a change in traffic does not move."""
-    (one, one_variance), (other, other_variance) = today.log_ratio, past.log_ratio
+def penetration_differs(today: DaySummary, past: DaySummary, least: float = _ORDINARY_LOG_SWING) -> bool:
+    """By what each day's queues say, which a change in traffic does not move."""
+    one, one_variance = today.log_ratio
+    other, other_variance = past.log_ratio
     large = abs(np.logaddexp(0, one) - np.logaddexp(0, other)) > least
-    return bool(large and abs(one - other) > 3.5 * np.sqrt(one_variance + other_variance))
+    return bool(large and abs(one - other) > _CLEAR_PENETRATION_SD * np.sqrt(one_variance + other_variance))
 
 
 def feed_changed(today: DaySummary, history: Sequence[DaySummary], day_before: DaySummary | None) -> bool:
     """Against the last like day by volume, and against the day before, of any kind, by penetration."""
     changes = [change for past in history if np.isfinite((change := volume_change(today, past)).log_sd)]
     by_volume = bool(changes) and changes[-1].is_large
-    return by_volume or (day_before is not None and penetration_differs(today, day_before, _LARGE_SWING))
+    return by_volume or (day_before is not None and penetration_differs(today, day_before, _LARGE_LOG_SWING))

@@ -14,8 +14,13 @@ from jomap.priors.summary import SHARE_BIN_S, SHARE_BINS, DaySummary
 from jomap.site.configuration import DayConfig
 
 _FEW_CVS = 20
-_WHOLE_DAY_PULL = 5.0  # CVs' worth of weight that the whole day's shares carry in each period.
-_SMALLEST_SPREAD = 0.08  # A share's standard deviation, as a fraction of the share.
+"""With fewer, a period's prior is labelled `whole_day`. Assumed: the day's shares then still weigh a fifth or more."""
+_WHOLE_DAY_PULL_CVS = 5.0
+"""The weight of the whole day's shares in each period. Assumed: enough only to steady a quiet period."""
+_MADE_UP_CVS = 0.5
+"""Added to each movement's day, so that no share is zero. Jeffreys's prior for shares."""
+_LEAST_RELATIVE_SD = 0.08
+"""Of a share, as a fraction of the share. Assumed: no share is the same in every cycle."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,7 @@ class Priors:
 
 
 def fit_priors(config: DayConfig, summaries: Sequence[DaySummary]) -> Priors:
-    """`summaries` ends with the day's own."""
+    """`summaries` ends with that of the day itself."""
     periods = np.arange(len(config.period_names))[:, None]
     in_period = config.period_at_clock((np.arange(SHARE_BINS) + 0.5) * SHARE_BIN_S) == periods
     slot_in_period = (config.period_at_clock((np.arange(SLOTS) + 0.5) * SLOT_S) == periods).astype(np.float64)
@@ -44,7 +49,7 @@ def fit_priors(config: DayConfig, summaries: Sequence[DaySummary]) -> Priors:
 
     counts = np.array([summary.cv_counts for summary in summaries])
     arrivals = by_period("profile_arrivals")
-    whole_day = (arrivals.sum(axis=(0, 2)) + 0.5) / (arrivals.sum() + 0.5 * len(config.movements))
+    whole_day = (arrivals.sum(axis=(0, 2)) + _MADE_UP_CVS) / (arrivals.sum() + _MADE_UP_CVS * len(config.movements))
     samples = [counts[:, bins] for bins in in_period]
     mean, variance = np.stack([fit_shares(np.concatenate(sample), whole_day) for sample in samples], axis=1)
     cv_count = np.array([sample.sum(axis=(0, 1)) for sample in samples])
@@ -66,20 +71,23 @@ def fit_priors(config: DayConfig, summaries: Sequence[DaySummary]) -> Priors:
 def fit_shares(counts: Floats, fallback: Floats) -> Floats:
     """Rows of mean and variance of each movement's share (Eq. 22), from rows of five-minute CV counts.
 
-    The plain variance of the shares is mostly the noise of sampling a few CVs, so that part is taken out.
+    The plain variance of the shares is mostly the noise of sampling a few CVs, so that part is taken out. With μ the
+    mean, the variance is what is left between bins, plus a floor in proportion to μ², plus the error of μ itself.
     """
     counts = counts[counts.any(axis=1)]
-    sizes, total = counts.sum(axis=1), counts.sum()
-    mean = (counts.sum(axis=0) + _WHOLE_DAY_PULL * fallback) / (total + _WHOLE_DAY_PULL)
+    sizes = counts.sum(axis=1)
+    total = counts.sum()
+    mean = (counts.sum(axis=0) + _WHOLE_DAY_PULL_CVS * fallback) / (total + _WHOLE_DAY_PULL_CVS)
     binomial = mean * (1 - mean)
     excess = ((counts - sizes[:, None] * mean) ** 2).sum(axis=0) - binomial * (total - (sizes**2).sum() / max(total, 1))
     between = np.maximum(excess, 0) / max((sizes * (sizes - 1)).sum(), 1)
-    variance = np.minimum(between, binomial) + (_SMALLEST_SPREAD * mean) ** 2 + binomial / (total + _WHOLE_DAY_PULL)
+    error_of_mean = binomial / (total + _WHOLE_DAY_PULL_CVS)
+    variance = np.minimum(between, binomial) + (_LEAST_RELATIVE_SD * mean) ** 2 + error_of_mean
     return np.array([mean, variance])
 
 
 def daily_shape(history: Sequence[DaySummary]) -> Floats:
-    """The relative CV rate in each quarter-hour, from earlier days where they saw it and a generic day elsewhere."""
+    """The relative CV rate in each quarter-hour, from earlier days where they cover it and a generic day elsewhere."""
     counts, live_s = np.zeros(SLOTS), np.zeros(SLOTS)
     for summary in history:
         counts += summary.cv_counts.reshape(SLOTS, -1).sum(axis=1)

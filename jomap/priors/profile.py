@@ -5,10 +5,15 @@ import numpy as np
 from jomap.core.arrays import Floats, Ints
 from jomap.signals.cycles import Cycles
 
-RED_BINS, GREEN_BINS = 14, 10
+RED_BINS = 14
+"""Equal parts of the red; a stored format. Assumed: a few seconds each, which is enough to show a platoon."""
+GREEN_BINS = 10
+"""Equal parts of the green with its yellow; a stored format. Assumed: fewer, as the red is usually longer."""
 BINS = RED_BINS + GREEN_BINS
-_BANDWIDTHS = (0.5, 1.0, 2.0, 4.0)  # In bins.
-_PULLS = (2.0, 8.0, 32.0, 128.0, 1e4)  # Made-up, evenly spread CVs that pull the profile flat.
+_BANDWIDTHS_BINS = (0.5, 1.0, 2.0, 4.0)
+"""Numerical: the widths of smoothing that are tried, from almost none to a sixth of the cycle."""
+_PULLS_CVS = (2.0, 8.0, 32.0, 128.0, 1e4)
+"""Numerical: the numbers of made-up, evenly spread CVs that are tried. The last makes the profile flat."""
 
 
 def bin_lengths_s(cycles: Cycles) -> Floats:
@@ -33,11 +38,11 @@ def fit_profile(arrivals: Floats, exposure_s: Floats) -> Floats:
     apart = np.abs(np.arange(BINS)[:, None] - np.arange(BINS))
     apart = np.minimum(apart, BINS - apart)
     profiles, scores = [], []
-    for bandwidth in _BANDWIDTHS:
+    for bandwidth in _BANDWIDTHS_BINS:
         blur = np.exp(-0.5 * (apart / bandwidth) ** 2)
         blur /= blur[0].sum()
         near, near_share = arrivals @ blur, share @ blur
-        for pull in _PULLS:
+        for pull in _PULLS_CVS:
             profile = (near / near_share + pull) / (total + pull)
             mean = (profile * share).sum(axis=-1, keepdims=True)
             left_out = (np.maximum(near - blur[0, 0], 0) / near_share + pull) / (total - 1 + pull) / mean
@@ -56,7 +61,7 @@ def cumulative_profile_s(cycles: Cycles, profiles: Floats) -> Floats:
 
 
 def profile_integral_s(cycles: Cycles, cumulative_s: Floats, cycle: Ints, instants_s: Floats) -> Floats:
-    """The integral of η from the start of the cycle to each instant (Eq. 16)."""
+    """w = ∫ η dt from the start of the cycle to each instant (Eq. 16): the seconds of mean arrivals until then."""
     position = bin_position(cycles, cycle, instants_s)
     edge = position.astype(np.int64)
     below_s, above_s = cumulative_s[cycle, edge], cumulative_s[cycle, edge + 1]

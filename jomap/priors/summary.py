@@ -1,4 +1,4 @@
-"""What one day's own source rows leave behind for later days."""
+"""What one day's source rows leave behind for later days."""
 
 import json
 import zlib
@@ -8,13 +8,14 @@ from typing import Self
 
 import numpy as np
 
-from jomap.core.arrays import Floats, overlaps, totals
+from jomap.core.arrays import Bools, Floats, overlaps, totals
 from jomap.core.service_day import DAY_S, SLOTS
 from jomap.observation.observe import Observation
 from jomap.priors.discharge import discharge_sums
 from jomap.priors.profile import BINS, GREEN_BINS, RED_BINS, bin_lengths_s, bin_position
 
 SHARE_BIN_S = 300
+"""The five minutes in which the paper counts CVs for the prior of Eq. 22. It is a stored format."""
 SHARE_BINS = DAY_S // SHARE_BIN_S
 
 
@@ -32,7 +33,9 @@ class DaySummary:
     profile_arrivals: Floats
     """By quarter-hour, with a last axis of profile bins."""
     red_green_s: Floats
+    """By quarter-hour, with a last axis of the seconds of red, and of green with yellow."""
     discharge: Floats
+    """By quarter-hour, with a last axis of the sums that `priors.discharge` lists."""
     # The rest is the smoother's evidence, and says nothing until the smoother fills it in.
     rate_count: Floats
     rate_exposure_s: Floats
@@ -65,15 +68,10 @@ class DaySummary:
 def summarise(observation: Observation) -> DaySummary:
     day = observation.config.day
     bin_start_s = np.arange(day.start_s, day.end_s, SHARE_BIN_S)
-    live = ~overlaps(bin_start_s, bin_start_s + SHARE_BIN_S, observation.feed_gaps_s)
+    live = _live_bins(observation, bin_start_s)
     counts, arrivals, red_green_s, discharge = [], [], [], []
-    logged_s = [np.inf, -np.inf]
     for lane_group in observation.movements:
         cycles, cvs = lane_group.cycles, lane_group.cvs
-        if len(cycles):
-            logged_s = [min(logged_s[0], cycles.start_s[0]), max(logged_s[1], cycles.end_s[-1])]
-        broken_s = np.column_stack([cycles.start_s, cycles.end_s])[~cycles.ok]
-        live &= ~overlaps(bin_start_s, bin_start_s + SHARE_BIN_S, broken_s)
         counts.append(totals(((cvs.arrival_s - day.start_s) // SHARE_BIN_S).astype(np.int64), len(live)))
         cycle_slot = day.slot(cycles.start_s)
         profile_bin = bin_position(cycles, cvs.cycle, cvs.arrival_s).astype(np.int64)
@@ -81,7 +79,6 @@ def summarise(observation: Observation) -> DaySummary:
         parts_s = bin_lengths_s(cycles)[:, [0, -1]] * (RED_BINS, GREEN_BINS)
         red_green_s.append(np.column_stack([totals(cycle_slot, SLOTS, part_s) for part_s in parts_s.T]))
         discharge.append(discharge_sums(lane_group, cycle_slot[cvs.cycle], SLOTS))
-    live &= (bin_start_s >= logged_s[0]) & (bin_start_s + SHARE_BIN_S <= logged_s[1])
     clock_bin = (day.clock_s(bin_start_s[live]) // SHARE_BIN_S).astype(np.int64)
     return DaySummary(
         cv_counts=np.column_stack([totals(clock_bin, SHARE_BINS, count[live]) for count in counts]),
@@ -96,3 +93,15 @@ def summarise(observation: Observation) -> DaySummary:
         timing_score=np.zeros(1),
         share_tallies=np.zeros(1),
     )
+
+
+def _live_bins(observation: Observation, bin_start_s: Floats) -> Bools:
+    """The bins that lie within the log, and touch neither a gap in the CV feed nor a cycle that is not valid."""
+    bin_end_s = bin_start_s + SHARE_BIN_S
+    live = ~overlaps(bin_start_s, bin_end_s, observation.feed_gaps_s)
+    logged = [lane_group.cycles for lane_group in observation.movements if len(lane_group.cycles)]
+    for cycles in logged:
+        live &= ~overlaps(bin_start_s, bin_end_s, np.column_stack([cycles.start_s, cycles.end_s])[~cycles.ok])
+    log_start_s = min((cycles.start_s[0] for cycles in logged), default=np.inf)
+    log_end_s = max((cycles.end_s[-1] for cycles in logged), default=-np.inf)
+    return live & (bin_start_s >= log_start_s) & (bin_end_s <= log_end_s)

@@ -9,18 +9,25 @@ from jomap.observation.queueing import STOPPED_ONCE, Cvs
 
 @kernel
 def carried_queue(queue: float, arrivals: float, capacity: float) -> float:
-    """Eq. 4."""
+    """The queue that a cycle leaves: max(q + λ C - s G, 0), all in vehicles per lane (Eq. 4)."""
     return max(queue + arrivals - capacity, 0.0)
 
 
 @kernel
 def bounded_queue(carried: float, lower: float, upper: float) -> float:
-    """Eq. 10. Where the bounds cross, the lower wins: a CV was seen to be left behind."""
+    """The carried queue, held within the bounds that CVs show (Eq. 10).
+
+    Where the bounds cross, the lower wins, as it rests on a CV that was left behind.
+    """
     return max(min(carried, upper), lower)
 
 
 def queue_bounds(cvs: Cvs, cycle_count: int, lanes: int) -> tuple[Floats, Floats]:
-    """The lower (Eq. 6) and upper (Eq. 7-9) bound of each cycle's initial queue."""
+    """The lower (Eq. 6) and upper (Eq. 7-9) bound of each cycle's initial queue.
+
+    The queue reaches back to a CV that the last cycle left behind (Eq. 6). It is empty if a CV passed freely in the
+    last cycle (Eq. 7), and it ends ahead of a CV that stopped once in this one (Eq. 8).
+    """
     left_behind = np.isfinite(cvs.residual_position)
     lower = -_mean_of_smallest(cvs.cycle[left_behind] + 1, -cvs.residual_position[left_behind], cycle_count + 1, lanes)
     once = (cvs.cv_type == STOPPED_ONCE) & np.isfinite(cvs.position)
@@ -29,10 +36,10 @@ def queue_bounds(cvs: Cvs, cycle_count: int, lanes: int) -> tuple[Floats, Floats
     return np.nan_to_num(lower)[:-1], upper[:-1]
 
 
-def _mean_of_smallest(cycle: Ints, place: Floats, size: int, lanes: int) -> Floats:
+def _mean_of_smallest(cycle: Ints, position: Floats, size: int, lanes: int) -> Floats:
     """The mean over as many CVs as there are lanes: the single extreme would stand for the extreme lane alone."""
-    order = np.lexsort((place, cycle))
-    cycle, place = cycle[order], place[order]
+    order = np.lexsort((position, cycle))
+    cycle, position = cycle[order], position[order]
     chosen = np.arange(len(cycle)) - np.searchsorted(cycle, cycle) < lanes
     count = totals(cycle[chosen], size)
-    return totals(cycle[chosen], size, place[chosen]) / np.where(count > 0, count, np.nan)
+    return totals(cycle[chosen], size, position[chosen]) / np.where(count > 0, count, np.nan)

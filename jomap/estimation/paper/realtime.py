@@ -8,7 +8,7 @@ import numpy as np
 
 from jomap.errors import JomapError
 from jomap.estimation.paper.initial_queue import carried_queue
-from jomap.estimation.paper.joint import JOMAP, CycleTable, PeriodPriors, solve_groups
+from jomap.estimation.paper.joint import JOMAP, METHOD_COUNT, CycleTable, PeriodPriors, solve_groups
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +23,7 @@ class QueuedCv:
 
 @dataclass(frozen=True, kw_only=True)
 class MovementCycle:
-    """One movement's priors and what was seen in its cycle. Queues are vehicles per lane."""
+    """One movement's priors and the CVs of its cycle. Queues are vehicles per lane."""
 
     lanes: int
     cycle_s: float
@@ -31,13 +31,17 @@ class MovementCycle:
     alpha_mean: float
     alpha_variance: float
     saturation_flow_vphpl: float = 1800
+    """By default, the textbook headway of 2 s."""
     queued_cvs: Sequence[QueuedCv] = ()
     carried_queue: float = 0
     """The `next_queue` of the cycle before."""
     queue_lower: float = 0
-    """Eq. 6, from the cycle before."""
+    """The least initial queue: the position of the farthest CV that the cycle before left behind (Eq. 6)."""
     queue_upper: float | None = None
-    """Eq. 9. By default, the place of the nearest queued CV (Eq. 8); give 0 after a CV that did not stop (Eq. 7)."""
+    """The greatest initial queue (Eq. 9).
+
+    By default, the position of the nearest queued CV (Eq. 8). Give 0 after a CV that did not stop (Eq. 7).
+    """
     arrival_profile: Sequence[float] = (1.0,)
     """η: relative arrival rates over equal parts of the cycle."""
 
@@ -60,7 +64,8 @@ def estimate_cycle(movements: Sequence[MovementCycle]) -> list[CycleEstimate]:
     def column(name: str) -> np.ndarray[tuple[int], np.dtype[np.float64]]:
         return np.array([getattr(movement, name) for movement in movements], dtype=np.float64)
 
-    rows, saturation_vps = np.arange(len(movements)), column("saturation_flow_vphpl") / 3600
+    rows = np.arange(len(movements))
+    saturation_vps = column("saturation_flow_vphpl") / 3600
     nearest = [min((cv.vehicles_ahead for cv in m.queued_cvs), default=np.inf) for m in movements]
     table = CycleTable(
         movement=rows,
@@ -69,12 +74,12 @@ def estimate_cycle(movements: Sequence[MovementCycle]) -> list[CycleEstimate]:
         queue_lower=column("queue_lower"),
         queue_upper=np.fmin(column("queue_upper"), nearest),
         first_cv=np.cumsum([0, *(len(movement.queued_cvs) for movement in movements)]),
-        place=np.array([cv.vehicles_ahead for m in movements for cv in m.queued_cvs], dtype=np.float64),
+        position=np.array([cv.vehicles_ahead for m in movements for cv in m.queued_cvs], dtype=np.float64),
         weight_s=np.array([_profile_integral_s(m, cv) for m in movements for cv in m.queued_cvs], dtype=np.float64),
     )
     mean = column("alpha_mean")
     priors = PeriodPriors((mean / mean.sum())[None], column("alpha_variance")[None], saturation_vps[None])
-    carried = np.tile(np.r_[column("carried_queue"), 0], (3, 1))
+    carried = np.tile(np.r_[column("carried_queue"), 0], (METHOD_COUNT, 1))
     group = np.array([0, len(rows)])
     rates, queues, _ = solve_groups(table, rows, group, group[:1], column("lanes"), priors, carried)
     estimates = []
@@ -113,7 +118,9 @@ def _refuse_nonsense(movements: Sequence[MovementCycle]) -> None:
             "lanes, cycle_s, saturation flow and the profile's sum must be above zero": not all(
                 isfinite(x) and x > 0 for x in (m.lanes, m.cycle_s, m.saturation_flow_vphpl, sum(m.arrival_profile))
             ),
-            "green, priors, queues and places must be zero or more": not all(isfinite(x) and x >= 0 for x in amounts),
+            "green, priors, queues and positions must be zero or more": not all(
+                isfinite(x) and x >= 0 for x in amounts
+            ),
             "a queued CV's arrival_s must lie within the cycle": not all(
                 0 <= cv.arrival_s <= m.cycle_s for cv in m.queued_cvs
             ),

@@ -1,6 +1,7 @@
 """Turn one movement's cycles and CVs into the steps of its queue chain."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,10 @@ from jomap.observation.queueing import ahead_of_last_cvs
 from jomap.priors.discharge import UNUSED_YELLOW_S
 from jomap.priors.fit import Priors
 from jomap.priors.profile import RED_BINS, cumulative_profile_s, profile_integral_s
+from jomap.signals.cycles import Cycles
+
+_FRESH_STEP, _RED_STEP = -2, -1
+"""A cycle's steps by number: a fresh start after a break, the red, then each round from 0, then the last seconds."""
 
 
 @dataclass(frozen=True)
@@ -45,32 +50,29 @@ class _Service:
         return np.asarray((np.cumsum(self.rounds) - self.rounds)[cycle])
 
 
+class _Schedule(NamedTuple):
+    """The steps that the signal alone makes, before each CV adds one."""
+
+    cycle: Ints
+    number: Ints
+    end_s: Floats
+    served: Floats
+
+
 def movement_chain(lane_group: MovementObservation, priors: Priors, period: Ints, z: int) -> MovementChain:
-    cycles, cvs, lanes = lane_group.cycles, lane_group.cvs, lane_group.movement.lanes
-    headway_s = priors.discharge.headway_s[period, z]
-    first_s = np.clip(
-        cycles.green_start_s + priors.discharge.first_crossing_s[period, z], cycles.green_start_s, cycles.end_s
-    )
-    rounds = np.nan_to_num(np.maximum((cycles.end_s - UNUSED_YELLOW_S - first_s) / headway_s + 0.5, 1))
-    service = _Service(first_s, headway_s, rounds)
-
-    # A cycle's steps, by number: -2 a fresh start after a break, -1 the red, then each round, then the last seconds.
-    fresh = cycles.ok & ~np.r_[False, cycles.ok[:-1]]
-    counts = (np.ceil(rounds).astype(np.int64) + 2 + fresh) * cycles.ok
-    cycle = np.repeat(np.arange(len(cycles)), counts)
-    number = np.arange(len(cycle)) - (np.cumsum(counts) - counts + fresh + 1)[cycle]
-    end_s = np.minimum(first_s[cycle] + number * headway_s[cycle], cycles.end_s[cycle])
-    end_s = np.where(number >= rounds[cycle], cycles.end_s[cycle], end_s)
-    end_s = np.where(number < 0, np.where(number == -1, cycles.green_start_s[cycle], cycles.start_s[cycle]), end_s)
-    served = np.where(number < 0, 0, lanes * np.clip(rounds[cycle] - number, 0, 1))
-
-    at = np.searchsorted(end_s, cvs.arrival_s, side="right")
+    cycles, cvs = lane_group.cycles, lane_group.cvs
+    lanes = lane_group.movement.lanes
+    service = _service(cycles, priors.discharge.first_crossing_s[period, z], priors.discharge.headway_s[period, z])
+    cycle, number, end_s, served = _schedule(cycles, service, lanes)
     final_position, noise = _final_positions(lane_group, service)
     cv_kind, reading, spread = _readings(lane_group, service, final_position, noise)
-    kind = np.insert(np.where(number == -2, FRESH_START, NO_CV), at, cv_kind)
-    cycle, number, end_s = (
-        np.insert(v, at, new) for v, new in ((cycle, cycle[at]), (number, number[at]), (end_s, cvs.arrival_s))
-    )
+
+    # Each CV splits the step in which it arrives.
+    at = np.searchsorted(end_s, cvs.arrival_s, side="right")
+    kind = np.insert(np.where(number == _FRESH_STEP, FRESH_START, NO_CV), at, cv_kind)
+    cycle = np.insert(cycle, at, cycle[at])
+    number = np.insert(number, at, number[at])
+    end_s = np.insert(end_s, at, cvs.arrival_s)
     part = 2 * cycle + (number >= 0)
 
     cumulative_s = cumulative_profile_s(cycles, priors.profile[period, z])
@@ -92,6 +94,27 @@ def movement_chain(lane_group: MovementObservation, priors: Priors, period: Ints
     return MovementChain(steps, red_share, cv_counts, float(cvs_ahead), float(vehicles_ahead))
 
 
+def _service(cycles: Cycles, first_crossing_s: Floats, headway_s: Floats) -> _Service:
+    first_s = np.clip(cycles.green_start_s + first_crossing_s, cycles.green_start_s, cycles.end_s)
+    rounds = np.nan_to_num(np.maximum((cycles.end_s - UNUSED_YELLOW_S - first_s) / headway_s + 0.5, 1))
+    return _Service(first_s, headway_s, rounds)
+
+
+def _schedule(cycles: Cycles, service: _Service, lanes: int) -> _Schedule:
+    fresh = cycles.ok & ~np.r_[False, cycles.ok[:-1]]
+    counts = (np.ceil(service.rounds).astype(np.int64) + 2 + fresh) * cycles.ok  # With the red and the last seconds.
+    cycle = np.repeat(np.arange(len(cycles)), counts)
+    number = np.arange(len(cycle)) - (np.cumsum(counts) - counts + fresh + 1)[cycle]
+    rounds = service.rounds[cycle]
+    end_s = np.select(
+        [number == _FRESH_STEP, number == _RED_STEP, number >= rounds],
+        [cycles.start_s[cycle], cycles.green_start_s[cycle], cycles.end_s[cycle]],
+        np.minimum(service.first_s[cycle] + number * service.headway_s[cycle], cycles.end_s[cycle]),
+    )
+    served = np.where(number < 0, 0, lanes * np.clip(rounds - number, 0, 1))
+    return _Schedule(cycle, number, end_s, served)
+
+
 def _final_positions(lane_group: MovementObservation, service: _Service) -> tuple[Floats, float]:
     """Each CV's final position from both its stop and its crossing time, and the noise that their difference shows."""
     cvs = lane_group.cvs
@@ -103,21 +126,22 @@ def _final_positions(lane_group: MovementObservation, service: _Service) -> tupl
         parameters.CROSSING_WEIGHT * (by_time - cvs.final_position),
         0,
     )
-    return cvs.final_position + correction, max(
-        parameters.STOP_SHARE_OF_DISAGREEMENT * float(noise), parameters.LEAST_READING_ERROR_VEH
-    )
+    error = max(parameters.STOP_SHARE_OF_DISAGREEMENT * float(noise), parameters.LEAST_READING_ERROR_VEH)
+    return cvs.final_position + correction, error
 
 
 def _readings(
     lane_group: MovementObservation, service: _Service, final_position: Floats, noise: float
 ) -> tuple[Ints, Floats, Floats]:
-    """What each CV says of the queue over all lanes at its arrival: the kind, reading and spread of its step."""
-    cvs, lanes = lane_group.cvs, lane_group.movement.lanes
+    """What each CV says of the queue over all lanes at its arrival: the kind, reading and spread of its step.
+
+    In vehicles, the reading is lanes × (position + rounds served until its green) + SHORTER_LANE_VEH × (lanes - 1).
+    """
+    cvs = lane_group.cvs
+    lanes = lane_group.movement.lanes
     left_behind = np.isfinite(cvs.position) & (cvs.final_cycle != cvs.cycle)
-    position, green = (
-        np.where(left_behind, cvs.position, final_position),
-        np.where(left_behind, cvs.cycle, cvs.final_cycle),
-    )
+    position = np.where(left_behind, cvs.position, final_position)
+    green = np.where(left_behind, cvs.cycle, cvs.final_cycle)
     rounds_between = service.rounds_before_green(green) - service.rounds_before(cvs.cycle, cvs.arrival_s)
     variance = (
         noise**2

@@ -1,8 +1,8 @@
 """Gaussian-process regression for the log CV rates of all movements, and for the penetration.
 
-A movement's log rate is a level that all share plus its own departure, both given at knots a quarter-hour apart,
-plus a few effects of the cycle's own timing. Movements meet only through the level and the penetration, so each is
-eliminated on its own and the work grows in step with their number.
+A movement's log rate is a level that all share plus the movement's departure, both given at knots a quarter-hour apart,
+plus a few effects of the cycle's timing. Movements meet only through the level and the penetration, so each is
+eliminated separately and the work grows in step with their number.
 """
 
 from dataclasses import dataclass
@@ -31,21 +31,17 @@ class FieldPrior:
 
     def fit_counts(self, design: "Design", counts: Floats, expected: Floats) -> tuple[Floats, Floats]:
         """Poisson regression: the departures from the prior mean, at which `expected` counts are expected."""
-        shared, departures, nothing = (
-            np.zeros(len(self.shared)),
-            np.zeros(self.departures.shape[:2]),
-            np.zeros(len(counts)),
-        )
+        shared = np.zeros(len(self.shared))
+        departures = np.zeros(self.departures.shape[:2])
+        nothing = np.zeros(len(counts))
         for _ in range(_MOST_ROUNDS):
             mean = expected * np.exp(design.log_rates(shared, departures))
-            shared_step, departure_step = Curvature(self, design, mean, nothing).newton_step(
-                shared, departures, counts - mean, nothing
-            )
+            curvature = Curvature(self, design, mean, nothing)
+            shared_step, departure_step = curvature.newton_step(shared, departures, counts - mean, nothing)
             largest = np.abs(design.log_rates(shared_step, departure_step)).max()
-            shared, departures = (
-                shared + shared_step / max(largest / _LARGEST_STEP, 1),
-                departures + departure_step / max(largest / _LARGEST_STEP, 1),
-            )
+            excess = max(largest / _LARGEST_STEP, 1)
+            shared = shared + shared_step / excess
+            departures = departures + departure_step / excess
             if largest < _SETTLED:
                 break
         return shared, departures
@@ -69,11 +65,18 @@ class Design:
 
 
 class Curvature:
-    """The posterior's precision, factored. Each row tells of its log CV rate, and of that plus the log ratio."""
+    """The posterior's precision, factored. Each row tells of its log CV rate, and of that plus the log ratio.
+
+    With D a movement's block, B its coupling to the shared parameters and A theirs, the shared covariance is the
+    inverse of the Schur complement A - Σ Bᵀ D⁻¹ B. `_pull` is D⁻¹ B.
+    """
 
     def __init__(self, prior: FieldPrior, design: Design, cv_information: Floats, unseen_information: Floats) -> None:
-        self._prior, self._design, self._knots = prior, design, len(prior.shared) - 1
-        knots, size = self._knots, prior.departures.shape[:2]
+        self._prior = prior
+        self._design = design
+        self._knots = len(prior.shared) - 1
+        knots = self._knots
+        size = prior.departures.shape[:2]
         data = _outer_sums(*self._rows, cv_information + unseen_information, *size)
         with_ratio = _sums(*self._rows, unseen_information, *size)
         self._coupling = np.concatenate([data[:, :, :knots], with_ratio[:, :, None]], axis=2)
@@ -99,9 +102,8 @@ class Curvature:
             np.r_[by_movement[:, : self._knots].sum(axis=0), unseen_score.sum()] - self._prior.shared @ shared
         )
         shared_step = self.shared_covariance @ (shared_score - np.tensordot(departure_score, self._pull, 2))
-        return shared_step, np.einsum(
-            "zij,zj->zi", self._departure_covariance, departure_score
-        ) - self._pull @ shared_step
+        step_alone = np.einsum("zij,zj->zi", self._departure_covariance, departure_score)
+        return shared_step, step_alone - self._pull @ shared_step
 
     def unseen_log_variance(self) -> Floats:
         """The posterior variance of each row's log rate of unseen vehicles, timing effects aside."""
@@ -134,14 +136,15 @@ def inverse(matrices: Floats) -> Floats:
 
 def block_diagonal(upper: Floats, lower: Floats) -> Floats:
     """Of two square matrices, or of each pair in two stacks."""
-    split, size = upper.shape[-1], upper.shape[-1] + lower.shape[-1]
+    split = upper.shape[-1]
+    size = upper.shape[-1] + lower.shape[-1]
     joined = np.zeros((*np.broadcast_shapes(upper.shape[:-2], lower.shape[:-2]), size, size))
     joined[..., :split, :split], joined[..., split:, split:] = upper, lower
     return joined
 
 
 def matern(knots_h: Floats, sd: float, scale_h: float) -> Floats:
-    """The Matérn 3/2 covariance: smooth, yet able to follow a peak."""
+    """The Matérn 3/2 covariance sd² (1 + a) exp(-a), with a = √3 |Δt| / scale: smooth, yet able to follow a peak."""
     apart = np.sqrt(3) * np.abs(knots_h[:, None] - knots_h) / scale_h
     return np.asarray(sd**2 * (1 + apart) * np.exp(-apart))
 
@@ -150,12 +153,13 @@ def matern(knots_h: Floats, sd: float, scale_h: float) -> Floats:
 def _log_rates(
     movement: Ints, knot: Ints, fraction: Floats, features: Floats, shared: Floats, departures: Floats
 ) -> Floats:
-    log_rates, knots = np.empty(len(movement)), len(shared) - 1
+    log_rates = np.empty(len(movement))
+    knots = len(shared) - 1
     for row in range(len(movement)):
         z, k = movement[row], knot[row]
-        value = (1 - fraction[row]) * (shared[k] + departures[z, k]) + fraction[row] * (
-            shared[k + 1] + departures[z, k + 1]
-        )
+        below = shared[k] + departures[z, k]
+        above = shared[k + 1] + departures[z, k + 1]
+        value = (1 - fraction[row]) * below + fraction[row] * above
         for feature in range(features.shape[1]):
             value += features[row, feature] * departures[z, at(knots + feature)]
         log_rates[row] = value
@@ -166,7 +170,8 @@ def _log_rates(
 def _sums(
     movement: Ints, knot: Ints, fraction: Floats, features: Floats, weight: Floats, movements: int, size: int
 ) -> Floats:
-    sums, knots = np.zeros((movements, size)), size - features.shape[1]
+    sums = np.zeros((movements, size))
+    knots = size - features.shape[1]
     for row in range(len(movement)):
         z = movement[row]
         sums[z, knot[row]] += weight[row] * (1 - fraction[row])
@@ -180,7 +185,8 @@ def _sums(
 def _outer_sums(
     movement: Ints, knot: Ints, fraction: Floats, features: Floats, weight: Floats, movements: int, size: int
 ) -> Floats:
-    sums, count = np.zeros((movements, size, size)), features.shape[1]
+    sums = np.zeros((movements, size, size))
+    count = features.shape[1]
     knots = size - count
     for row in range(len(movement)):
         z, below, above = at(movement[row]), at(knot[row]), at(knot[row] + 1)

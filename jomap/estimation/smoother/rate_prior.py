@@ -32,10 +32,8 @@ def rate_prior(
     """`slots` are the knots' quarter-hours of the clock. `today` only tells which earlier days had today's feed."""
     knots = len(slots)
     mean = np.tile(np.log(mean_cv_rate * TYPICAL_DAY[slots] / TYPICAL_DAY[slots].mean()), (movements, 1))
-    level, departure = (
-        _covariance(parameters.TYPICAL_LEVEL, knots),
-        _covariance(parameters.TYPICAL_MOVEMENT, knots)[None],
-    )
+    level = _covariance(parameters.TYPICAL_LEVEL, knots)
+    departure = _covariance(parameters.TYPICAL_MOVEMENT, knots)[None]
     changes = [volume_change(today, past) if today else VolumeChange(1.0, 0.0) for past in history]
     if any(past.rate_exposure_s[slots].any() for past in history):
         mean, level, departure = _typical_day(mean, slots, history, changes)
@@ -45,14 +43,14 @@ def rate_prior(
     log_ratio, variance = _penetration_prior(
         [past for past in same_feed if not (today and penetration_differs(today, past))]
     )
-    return RatePrior(
-        np.hstack([mean, np.linalg.solve(timing_precision, timing_score[..., None])[..., 0]]),
-        log_ratio,
-        FieldPrior(
-            block_diagonal(inverse(level + _covariance(parameters.DAILY_LEVEL, knots)), np.array([[1 / variance]])),
-            block_diagonal(inverse(departure + _covariance(parameters.DAILY_MOVEMENT, knots)), timing_precision),
-        ),
+    timing_effects = np.linalg.solve(timing_precision, timing_score[..., None])[..., 0]
+    level_precision = inverse(level + _covariance(parameters.DAILY_LEVEL, knots))
+    departure_precision = inverse(departure + _covariance(parameters.DAILY_MOVEMENT, knots))
+    precision = FieldPrior(
+        shared=block_diagonal(level_precision, np.array([[1 / variance]])),
+        departures=block_diagonal(departure_precision, timing_precision),
     )
+    return RatePrior(np.hstack([mean, timing_effects]), log_ratio, precision)
 
 
 def timing_score_of_day(timing_precision: Floats, effects: Floats) -> Floats:
@@ -74,12 +72,11 @@ def _typical_day(
     counts, exposure_s = np.zeros(guess.shape), np.zeros(guess.shape)
     for past, change in zip(history, changes, strict=True):
         count = np.maximum(past.rate_count[slots].T, 0)
-        weight = 1 / (1 + count * parameters.DAILY_SLOT_SD**2)  # However well a day was seen, it is only one day.
+        weight = 1 / (1 + count * parameters.DAILY_SLOT_SD**2)  # However well a day was observed, it is only one day.
         counts += weight * count
         exposure_s += weight * past.rate_exposure_s[slots].T / (change.ratio if change.is_clear else 1)
-    level, departure = (
-        inverse(_covariance(terms, knots)) for terms in (parameters.TYPICAL_LEVEL, parameters.TYPICAL_MOVEMENT)
-    )
+    level = inverse(_covariance(parameters.TYPICAL_LEVEL, knots))
+    departure = inverse(_covariance(parameters.TYPICAL_MOVEMENT, knots))
     prior = FieldPrior(block_diagonal(level, np.ones((1, 1))), np.tile(departure, (movements, 1, 1)))
     movement, knot = (index.ravel() for index in np.indices(guess.shape))
     design = Design(movement, np.minimum(knot, knots - 2), (knot == knots - 1) * 1.0, np.zeros((len(knot), 0)))
@@ -91,8 +88,13 @@ def _typical_day(
 
 
 def _penetration_prior(days: Sequence[DaySummary]) -> tuple[float, float]:
-    """The mean and variance of today's log ratio of unseen vehicles to CVs."""
-    log_ratio, variance = np.reshape([day.log_ratio for day in days if np.isfinite(day.log_ratio[1])], (-1, 2)).T
+    """The mean and variance of today's log ratio of unseen vehicles to CVs.
+
+    Each earlier day has the weight 1 / (its variance + the daily drift), and today drifts once more from their mean.
+    """
+    log_ratio, variance = np.reshape([day.log_ratio for day in days], (-1, 2)).T
+    fitted = np.isfinite(variance)
+    log_ratio, variance = log_ratio[fitted], variance[fitted]
     if not len(variance):
         return parameters.ANY_FEED_LOG_RATIO, parameters.ANY_FEED_LOG_RATIO_SD**2
     drift = np.minimum(parameters.DAILY_PENETRATION_SD * (1 + np.exp(-np.median(log_ratio))), 1) ** 2

@@ -16,9 +16,15 @@ from jomap.site.configuration import SiteConfig
 from jomap.site.geometry import approach_line
 
 _NEIGHBOUR_ZONES = 4
+"""The nearest zones' cities that may give a site its time. Assumed: near a border, the nearest can be the wrong one."""
+_NEIGHBOUR_DISTANCE_RATIO = 4
+"""How many times as far as the nearest such a city may be. Assumed: a farther one is in another region."""
 _SURELY_WRONG_H = 3
+"""From this difference on, a time zone is an error. Assumed: neighbouring zones differ by less."""
 _SETTLED_LATITUDES = -56, 79
+"""Degrees from Cape Horn to Svalbard. Assumed: there is no signal beyond them."""
 _SAME_PLACE_DEGREES = 0.02
+"""About 2 km. Assumed: more than a rounded coordinate explains."""
 
 
 def check_configuration(site: SiteConfig, day: date) -> Iterator[Finding]:
@@ -67,16 +73,23 @@ def _zones_around(lon: float, lat: float) -> list[str]:
     names, (lats, lons) = _zone_cities()
     lon, lat = np.radians([lon, lat])
     arcs = np.arccos(np.minimum(np.sin(lat) * np.sin(lats) + np.cos(lat) * np.cos(lats) * np.cos(lon - lons), 1))
-    return [names[index] for index in np.argsort(arcs)[:_NEIGHBOUR_ZONES] if arcs[index] <= 4 * arcs.min()]
+    reach = _NEIGHBOUR_DISTANCE_RATIO * arcs.min()
+    return [names[index] for index in np.argsort(arcs)[:_NEIGHBOUR_ZONES] if arcs[index] <= reach]
 
 
 @cache
 def _zone_cities() -> tuple[list[str], Floats]:
     """Each IANA zone, and the latitude and longitude of its main city in radians, to the minute."""
     text = files("tzdata").joinpath("zoneinfo", "zone.tab").read_text(encoding="utf-8")
-    rows = re.findall(r"^\w\w\t([+-])(\d\d)(\d\d)\d*([+-])(\d{3})(\d\d)\d*\t(\S+)", text, re.MULTILINE)
-    places = [[float(f"{row[i]}1") * (int(row[i + 1]) + int(row[i + 2]) / 60) for i in (0, 3)] for row in rows]
-    return [row[6] for row in rows], np.radians(places).T
+    rows = re.findall(r"^\w\w\t([+-]\d{4})\d*([+-]\d{5})\d*\t(\S+)", text, re.MULTILINE)
+    lat_lon = [(_degrees(lat), _degrees(lon)) for lat, lon, _ in rows]
+    return [name for _, _, name in rows], np.radians(lat_lon).T
+
+
+def _degrees(text: str) -> float:
+    """From a sign, whole degrees and two digits of minutes."""
+    sign, degrees, minutes = text[0], text[1:-2], text[-2:]
+    return float(f"{sign}1") * (int(degrees) + int(minutes) / 60)
 
 
 def _overlapping_periods(site: SiteConfig) -> Iterator[Finding]:

@@ -13,9 +13,14 @@ from jomap.core.service_day import ServiceDay
 from jomap.observation.observe import Observation
 from jomap.observation.unlogged import unlogged_spans
 
-_FEWEST_IN_PEAK_HOUR = 50  # About 2% of a busy signal's traffic.
-_MANY_LOST = 0.05
+_FEWEST_CVS_IN_PEAK_HOUR = 50
+"""With fewer, estimates are not sharp. Assumed: about 2% of a busy signal's traffic."""
+_MANY_LOST_SHARE = 0.05
+"""Of a movement's cycles, above which lost events are reported. Assumed: enough to show in the day's totals."""
+_STRAY_LOST_CYCLES = 2
+"""Never reported. Assumed: any log loses a couple."""
 _SPANS_SHOWN = 3
+"""The gaps that a message lists, so that it stays one line."""
 
 
 def check_coverage(observation: Observation) -> Iterator[Finding]:
@@ -30,16 +35,18 @@ def check_coverage(observation: Observation) -> Iterator[Finding]:
     if not len(crossings_s):
         return
     peak = int(np.max(np.searchsorted(crossings_s, crossings_s + 3_600) - np.arange(len(crossings_s))))
-    if peak < _FEWEST_IN_PEAK_HOUR:
+    if peak < _FEWEST_CVS_IN_PEAK_HOUR:
         evidence = f"too few CVs for sharp estimates: {peak} in the busiest hour, and {len(crossings_s):,} in the day"
         fix = "Load more days of history or a larger feed, and read hourly or daily totals"
         yield Finding("few_cvs", False, evidence, fix, is_absence=True)
     for lane_group in observation.movements:
-        label, lost = (lane_group.movement.label,), int(np.sum(lane_group.cycles.status == Status.LOST_EVENTS))
+        label = (lane_group.movement.label,)
+        lost = int(np.sum(lane_group.cycles.status == Status.LOST_EVENTS))
         if len(lane_group.traffic.passages.turn) and not len(lane_group.crossings_s):
-            evidence, fix = "CVs follow its line, but none makes its turns", "Check its turns in movements"
+            evidence = "CVs follow its line, but none makes its turns"
+            fix = "Check its turns in movements"
             yield Finding("no_cvs_on_movement", False, evidence, fix, label, is_absence=True)
-        if lost > max(2, _MANY_LOST * len(lane_group.cycles)):
+        if lost > max(_STRAY_LOST_CYCLES, _MANY_LOST_SHARE * len(lane_group.cycles)):
             evidence = f"{lost:,} of {len(lane_group.cycles):,} cycles have lost events, and get no estimate"
             yield Finding("lost_events", False, evidence, "Check the controller's logging", label)
 

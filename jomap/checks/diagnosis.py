@@ -27,6 +27,7 @@ from jomap.site.geometry import approach_line
 from jomap.site.grid import Area, area_around_lines
 
 _FARTHEST_LATITUDE = 89
+"""Numerical: nearer the pole than this many degrees, a degree of longitude is too short to map a line."""
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,8 @@ def _swapped(feeds: Feeds, config: DayConfig, unused_wkts: set[str]) -> Finding 
     counts = {wkt: count for wkt, area in areas.items() if (count := len(feeds.points(area, *config.day.span_s)))}
     if not counts:
         return None
-    end, zone = approach_line(next(iter(counts))).plane, config.day.timezone
+    end = approach_line(next(iter(counts))).plane
+    zone = config.day.timezone
     as_given_h, mirrored_h = (
         hours_off_zone(zone, *place, config.day.date) for place in ((end.lon, end.lat), (end.lat, end.lon))
     )

@@ -19,7 +19,7 @@ class Finding:
     flag: Flag = NO_FLAG
     """What the nightly run puts on the rows of those movements."""
     is_absence: bool = False
-    """It rests on something not seen, so a day with little data cannot be trusted to show it."""
+    """It rests on something that is missing, so a day with little data cannot be trusted to show it."""
 
     def touches(self, label: str) -> bool:
         return not self.movements or label in self.movements

@@ -13,9 +13,24 @@ from jomap.site.geometry import ApproachLine
 from jomap.trajectories.passages import LineTraffic, follow_line
 from jomap.trajectories.stop_line_by_density import stop_line_offset_m
 
-_JUNCTION_M = 90  # No two stop lines of one intersection lie farther apart.
+_JUNCTION_M = 90
+"""Assumed: no two stop lines of one intersection lie farther apart."""
 _ENOUGH_CVS = 30
+"""To judge a line by what CVs do not do. Assumed: with fewer, it may be chance."""
 _ENOUGH_POINTS = 1_000
+"""The same, when no line finds its CVs. Assumed: about as many reports as those CVs send."""
+_NEAR_END_M = 30
+"""A stop this near a line's end is in a queue there. Assumed: the first four vehicles."""
+_QUEUEING_SHARE = 0.02
+"""Of a line's CVs, the least that stop near its end. Assumed: even good progression stops more."""
+_FEWEST_AT_END = 3
+"""Stops near a line's end that show it to be the right way round. Assumed: one or two may be stray."""
+_FEWEST_AT_START = 5
+"""Stops near its start, by CVs that drive against it, that show it to be backwards. Assumed: more than stray."""
+_AT_START_PER_AT_END = 3
+"""How many more are needed for each stop near its end. Assumed: a plain majority."""
+_MEASURABLE_OFFSETS_M = (-45, 75)
+"""Numerical: beyond these, an offset is near the edge of the search and may be larger."""
 
 
 def check_lines(observation: Observation) -> Iterator[Finding]:
@@ -35,7 +50,8 @@ def check_lines(observation: Observation) -> Iterator[Finding]:
             for lane_group in observation.movements
             if lane_group.movement.approach not in approaches
         ]
-        count, stops_m = len(traffic.passages.turn), traffic.long_stops_m
+        count = len(traffic.passages.turn)
+        stops_m = traffic.long_stops_m
         if evidence := _why_backwards(traffic, others, observation):
             yield fault("line_backwards", evidence=evidence, fix="Reverse approach_wkt: it must end at the stop line")
         elif not count and busy:
@@ -44,10 +60,11 @@ def check_lines(observation: Observation) -> Iterator[Finding]:
             yield fault("line_unused", evidence=evidence, fix=fix, is_absence=True)
         elif offset_m := stop_line_offset_m(stops_m):
             side, change = ("before", "Shorten") if offset_m > 0 else ("past", "Extend")
-            metres = f"{'about' if -45 < offset_m < 75 else 'at least'} {abs(offset_m):.0f} m"
+            lowest_m, highest_m = _MEASURABLE_OFFSETS_M
+            metres = f"{'about' if lowest_m < offset_m < highest_m else 'at least'} {abs(offset_m):.0f} m"
             evidence = f"queues begin {metres} {side} the line's end, by {len(stops_m):,} stops"
             yield fault("line_misses_stop_line", evidence=evidence, fix=f"{change} approach_wkt to the stop line")
-        elif count >= _ENOUGH_CVS and others and np.sum(np.abs(stops_m) < 30) < 0.02 * count:
+        elif count >= _ENOUGH_CVS and others and np.sum(np.abs(stops_m) < _NEAR_END_M) < _QUEUEING_SHARE * count:
             gap_m = _nearest_end_m(traffic.line, -1, others)
             if gap_m > _JUNCTION_M:
                 evidence = f"CVs do not queue at its line's end, which is {gap_m:.0f} m from that of any other"
@@ -65,10 +82,11 @@ def _why_backwards(traffic: LineTraffic, others: list[ApproachLine], observation
     start_gap_m, end_gap_m = (_nearest_end_m(line, vertex, others) for vertex in (0, -1))
     if start_gap_m < _JUNCTION_M < end_gap_m:
         return f"its line starts at the intersection and ends {end_gap_m:.0f} m away"
-    at_end = np.sum(np.abs(traffic.long_stops_m) < 30)
-    if end_gap_m > _JUNCTION_M and at_end < 3:
+    at_end = np.sum(np.abs(traffic.long_stops_m) < _NEAR_END_M)
+    if end_gap_m > _JUNCTION_M and at_end < _FEWEST_AT_END:
         turned = ApproachLine.through(line.plane.to_degrees(line.vertices_m[::-1]))
         stops_m = follow_line(observation.points, turned, observation.config.method).long_stops_m
-        if (at_start := np.sum(np.abs(stops_m) < 30)) >= 5 + 3 * at_end:
+        at_start = np.sum(np.abs(stops_m) < _NEAR_END_M)
+        if at_start >= _FEWEST_AT_START + _AT_START_PER_AT_END * at_end:
             return f"{at_start:,} CVs drive against its line and queue at its start, and {at_end} at its end"
     return None

@@ -10,56 +10,66 @@ from jomap.signals.cycles import SignalLog
 from jomap.signals.phase_tally import PhaseTally, tally_phase
 from jomap.signals.queue_starts import bound_turns, queue_starts_s
 
-_FEWEST = 5
-_SOME_ON_RED, _MANY_ON_RED = 0.04, 0.25
-_LEFT_UNEXPLAINED = 0.25  # Of the crossings on red, what a phase that fits may leave.
+_FEWEST_CVS = 5
+"""Crossings that a finding needs. Assumed: fewer may be GPS error or late drivers."""
+_SOME_ON_RED_SHARE = 0.04
+"""Of the crossings, from which those on red need a cause. Assumed: more than run a red light."""
+_MANY_ON_RED_SHARE = 0.25
+"""Of the crossings, above which those on red are reported though no phase fits better. Assumed: far more than that."""
+_UNEXPLAINED_SHARE = 0.25
+"""Of the crossings on red, what a phase that fits may leave. Assumed: it must explain most of them."""
+_FITTING_STARTS_SHARE = 0.75
+"""Of the queue starts, with which the phase needs no further check. Assumed: the rest crept up or were mistimed."""
+_BETTER_STARTS = 10
+"""How many more queue starts another phase must explain. Assumed: more than chance gives."""
+_BETTER_STARTS_SHARE = 0.2
+"""The same, as a share of all queue starts. Assumed: phases that often start together differ by less."""
 
 
 def check_phase(lane_group: MovementObservation, log: SignalLog, clock_offset_s: float) -> Iterator[Finding]:
     movement, passages = lane_group.movement, lane_group.traffic.passages
     crossings_s = passages.cross_s[passages.making(bound_turns(movement.turns))] + clock_offset_s
-    starts_s, own_cycles = (
-        queue_starts_s(lane_group.traffic, movement.turns) + clock_offset_s,
-        log.cycles(movement.phase_kind, movement.phase),
-    )
-    if len(own_cycles):
-        crossings_s, starts_s = (at_s[own_cycles.is_valid_at(at_s)] for at_s in (crossings_s, starts_s))
+    starts_s = queue_starts_s(lane_group.traffic, movement.turns) + clock_offset_s
+    cycles = log.cycles(movement.phase_kind, movement.phase)
+    if len(cycles):
+        crossings_s, starts_s = (at_s[cycles.is_valid_at(at_s)] for at_s in (crossings_s, starts_s))
 
     def fit(kind: str, number: int) -> PhaseTally:
         return tally_phase(log, kind, number, crossings_s, starts_s)
 
-    own, count = fit(movement.phase_kind, movement.phase), len(crossings_s)
-    unexplained = own.on_red & (fit("phase", movement.permissive_phase).on_red if movement.permissive_phase else True)
+    given = fit(movement.phase_kind, movement.phase)
+    count = len(crossings_s)
+    unexplained = given.on_red & (fit("phase", movement.permissive_phase).on_red if movement.permissive_phase else True)
     red = int(unexplained.sum())
-    runs_red = red >= max(_FEWEST, _SOME_ON_RED * count)
-    if len(own_cycles) and not runs_red and own.queue_starts >= 0.75 * len(starts_s):
+    runs_red = red >= max(_FEWEST_CVS, _SOME_ON_RED_SHARE * count)
+    if len(cycles) and not runs_red and given.queue_starts >= _FITTING_STARTS_SHARE * len(starts_s):
         return
     others = [fit(*key) for key in log.signals if key != (movement.phase_kind, movement.phase)]
-    best = max(others, key=lambda other: other.queue_starts - other.red, default=own)
+    best = max(others, key=lambda other: other.queue_starts - other.red, default=given)
     fault = partial(Finding, movements=(movement.label,), flag=Flag.SUSPECT_PHASE)
     use_best = f"Set it to {best.name} in movements"
-    if not len(own_cycles):
+    if not len(cycles):
         if log.phases:
-            evidence = f"{own.name} has no cycle in the log, which has phases {', '.join(map(str, log.phases))}"
-            fits = count >= _FEWEST and best.red <= _SOME_ON_RED * count + 1
+            evidence = f"{given.name} has no cycle in the log, which has phases {', '.join(map(str, log.phases))}"
+            fits = count >= _FEWEST_CVS and best.red <= _SOME_ON_RED_SHARE * count + 1
             fix = f"{use_best}: its CVs cross on that green" if fits else "Correct phase or phase_kind in movements"
             yield fault("phase_not_in_log", True, evidence, fix, is_absence=True)
         return
 
-    on_red = f"{red:,} of {count:,} CVs cross on the red of {own.name}"
-    starts_better = best.queue_starts - own.queue_starts >= max(2 * _FEWEST, 0.2 * len(starts_s))
-    if runs_red and best.red <= _LEFT_UNEXPLAINED * red and best.queue_starts >= own.queue_starts:
+    on_red = f"{red:,} of {count:,} CVs cross on the red of {given.name}"
+    starts_better = best.queue_starts - given.queue_starts >= max(_BETTER_STARTS, _BETTER_STARTS_SHARE * len(starts_s))
+    if runs_red and best.red <= _UNEXPLAINED_SHARE * red and best.queue_starts >= given.queue_starts:
         yield fault("wrong_phase", True, f"{on_red}, and {best.red:,} on that of {best.name}", use_best)
     elif movement.turns == "R":  # Turning on red is allowed.
         return
-    elif starts_better and best.red <= _SOME_ON_RED * count + 1:
+    elif starts_better and best.red <= _SOME_ON_RED_SHARE * count + 1:
         evidence = (
-            f"{best.queue_starts:,} queues start on the green of {best.name}, and {own.queue_starts:,} on that of"
+            f"{best.queue_starts:,} queues start on the green of {best.name}, and {given.queue_starts:,} on that of"
         )
-        yield fault("wrong_phase", True, f"{evidence} {own.name}", use_best)
-    elif runs_red and red > _MANY_ON_RED * count:
-        second = min(others, key=lambda other: (other.on_red & unexplained).sum(), default=own)
-        if "L" in movement.turns and (second.on_red & unexplained).sum() <= _LEFT_UNEXPLAINED * red:
+        yield fault("wrong_phase", True, f"{evidence} {given.name}", use_best)
+    elif runs_red and red > _MANY_ON_RED_SHARE * count:
+        second = min(others, key=lambda other: (other.on_red & unexplained).sum(), default=given)
+        if "L" in movement.turns and (second.on_red & unexplained).sum() <= _UNEXPLAINED_SHARE * red:
             fix = f"If they turn through gaps, set permissive_phase to {second.number}"
             yield Finding("permissive_phase", False, f"{on_red}, in the green of {second.name}", fix, (movement.label,))
         else:

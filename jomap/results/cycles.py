@@ -31,9 +31,11 @@ def cycle_rows(config: DayConfig, by_movement: Sequence[Mapping[str, Any]], run_
         parts = [arrays.get(name, np.full(len(arrays["start_s"]), np.nan)) for arrays in by_movement]
         return np.concatenate(parts)
 
-    own = (column("start_s") >= config.day.start_s) & (column("start_s") < config.day.end_s)
-    start_s, status, movement = column("start_s")[own], column("status")[own].astype(np.int64), movement[own]
-    flag_sets, flag_set = np.unique(np.nan_to_num(column("flags")[own]).astype(np.int64), return_inverse=True)
+    in_day = (column("start_s") >= config.day.start_s) & (column("start_s") < config.day.end_s)
+    start_s = column("start_s")[in_day]
+    status = column("status")[in_day].astype(np.int64)
+    movement = movement[in_day]
+    flag_sets, flag_set = np.unique(np.nan_to_num(column("flags")[in_day]).astype(np.int64), return_inverse=True)
     columns = {
         **{
             name: pa.array([getattr(m, name) for m in config.movements]).take(movement)
@@ -41,11 +43,11 @@ def cycle_rows(config: DayConfig, by_movement: Sequence[Mapping[str, Any]], run_
         },
         "intersection_id": pa.repeat(config.intersection_id, len(start_s)),
         "cycle_start": instants(start_s),
-        "cycle_end": instants(column("end_s")[own]),
-        "green_s": _rounded(column("green_s")[own], 1),
+        "cycle_end": instants(column("end_s")[in_day]),
+        "green_s": _rounded(column("green_s")[in_day], 1),
         "service_date": pa.repeat(config.day.date, len(start_s)),
         "tod_period": pa.array(config.period_names).take(config.period_at(start_s)),
-        **{name: _rounded(np.where(status == Status.OK, column(name)[own], np.nan), 3) for name in _MEASURES},
+        **{name: _rounded(np.where(status == Status.OK, column(name)[in_day], np.nan), 3) for name in _MEASURES},
         "status": pa.array([status_name(code) for code in Status]).take(status),
         "flags": pa.array([flag_names(int(flags)) for flags in flag_sets], pa.list_(pa.string())).take(flag_set),
         "run_id": pa.repeat(run_id, len(start_s)),

@@ -16,6 +16,10 @@ MovementArrays = dict[str, Any]
 """Arrays by cycle: `start_s`, `end_s`, and the columns of `cycle_demand` that differ from cycle to cycle."""
 _STILL_QUEUEING_S = 120
 """Assumed: about one cycle, in which a queued CV crosses and shows its turn."""
+_NO_SHARE_VEH = 0.0005
+"""Numerical: a smaller demand rounds to zero in the three decimals of `cycle_demand`."""
+_OVERSATURATED_CHANCE = 0.5
+"""The chance of a queue at its end above which a cycle is oversaturated. Assumed: more likely than not."""
 
 
 def movement_arrays(
@@ -23,9 +27,10 @@ def movement_arrays(
 ) -> MovementArrays:
     cycles, cvs = lane_group.cycles, lane_group.cvs
     # With no CV today or in its history, a wrong line cannot be told from an empty lane.
-    unseen = (not len(cvs) and not has_history) | np.isnan(smoothed.demand)
-    status = np.where(cycles.ok & unseen, Status.NO_CVS_ON_MOVEMENT, cycles.status)
-    no_share = joint.jomap < 0.0005
+    no_cvs = (not len(cvs) and not has_history) | np.isnan(smoothed.demand)
+    status = np.where(cycles.ok & no_cvs, Status.NO_CVS_ON_MOVEMENT, cycles.status)
+    no_share = joint.jomap < _NO_SHARE_VEH
+    left_a_cv = totals(cvs.cycle, len(cycles), np.isfinite(cvs.residual_position)) > 0
     flags = (
         doubts
         | Flag.REPAIRED_LOG * cycles.repaired
@@ -43,8 +48,7 @@ def movement_arrays(
         "cv_count": totals(cvs.cycle, len(cycles)),
         "queued_cv_count": totals(cvs.cycle, len(cycles), np.isfinite(cvs.position)),
         "initial_queue": joint.initial_queue,
-        "oversaturated": (smoothed.left_over > 0.5)
-        | (totals(cvs.cycle, len(cycles), np.isfinite(cvs.residual_position)) > 0),
+        "oversaturated": (smoothed.left_over > _OVERSATURATED_CHANCE) | left_a_cv,
         "capacity": joint.capacity,
         "demand_jomap": np.where(no_share, np.nan, joint.jomap),
         "demand_jomle": joint.jomle,
@@ -65,9 +69,13 @@ def with_unlogged_spans(
     arrays: MovementArrays, lane_group: MovementObservation, observation: Observation, provisional: bool
 ) -> MovementArrays:
     """Add a row with a status where traffic ran before the day's first cycle or after its last."""
-    day, cycles, crossings_s = observation.config.day, lane_group.cycles, observation.crossings_s
-    # A gap can outlast the window, so each day keeps its own part of one that spans midnight.
-    start_s, end_s, gap = arrays["start_s"], arrays["end_s"], arrays["status"] == Status.SIGNAL_LOG_GAP
+    day = observation.config.day
+    cycles = lane_group.cycles
+    crossings_s = observation.crossings_s
+    # A gap can outlast the window, so each day keeps its part of one that spans midnight.
+    start_s = arrays["start_s"]
+    end_s = arrays["end_s"]
+    gap = arrays["status"] == Status.SIGNAL_LOG_GAP
     arrays = arrays | {
         "start_s": np.where(gap & (start_s < day.start_s) & (end_s > day.start_s), day.start_s, start_s),
         "end_s": np.where(gap, np.minimum(end_s, day.end_s), end_s),

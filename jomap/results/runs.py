@@ -39,11 +39,13 @@ def penetration_columns(penetration: Penetration | None) -> dict[str, Any]:
 def cycle_totals(config: DayConfig, cycles: pa.Table) -> dict[str, Any]:
     """What `runs` keeps of these rows, so that a whole city's days can be compared without reading them."""
     start_s, end_s = (np.asarray(cycles[name].cast(pa.int64())) / 1e6 for name in ("cycle_start", "cycle_end"))
-    length_s, possible_s = end_s - start_s, len(config.movements) * (config.day.end_s - config.day.start_s)
+    length_s = end_s - start_s
+    possible_s = len(config.movements) * (config.day.end_s - config.day.start_s)
     answered = {name: np.asarray(cycles[f"demand_{name}"].is_valid()) for name in ("smoothed", "jomap")}
     estimated_s = length_s[answered["smoothed"]].sum()
     oversaturated_s = length_s[np.asarray(cycles["oversaturated"].fill_null(False))].sum()
-    statuses, flags = cycles["status"].unique().to_pylist(), pc.list_flatten(cycles["flags"]).unique().to_pylist()
+    statuses = cycles["status"].unique().to_pylist()
+    flags = pc.list_flatten(cycles["flags"]).unique().to_pylist()
     return {
         "cycles": len(cycles),
         "cycles_estimated": int(answered["smoothed"].sum()),

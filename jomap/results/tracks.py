@@ -11,24 +11,23 @@ from jomap.observation.observe import MovementObservation, Observation
 from jomap.results.cycles import instants
 
 _WINDOW_S = 1_200
-_PAST_LINE_S = 5  # Any longer, and a turn would look like a stop.
+"""The length of the diagram. Assumed: a dozen cycles, which one chart can still show apart."""
+_PAST_LINE_S = 5
+"""How long a track goes on after its crossing. Assumed: any longer, and a turn would look like a stop."""
 _BREAK = np.full((2, 1), np.nan)
 
 
 def peak_track_rows(observation: Observation, by_movement: Sequence[Mapping[str, Any]]) -> pa.Table:
-    config, rows = observation.config, []
+    config = observation.config
+    rows = []
     for lane_group, arrays in zip(observation.movements, by_movement, strict=True):
         start_s, demand = arrays["start_s"], arrays["demand_smoothed"]
-        own = np.isfinite(demand) & (start_s >= config.day.start_s) & (start_s < config.day.end_s)
-        if own.any():
-            first_s = _busiest_start_s(start_s[own], arrays["end_s"][own], demand[own])
+        estimated = np.isfinite(demand) & (start_s >= config.day.start_s) & (start_s < config.day.end_s)
+        if estimated.any():
+            first_s = _busiest_start_s(start_s[estimated], arrays["end_s"][estimated], demand[estimated])
+            movement = lane_group.movement
             rows.append(
-                (
-                    lane_group.movement.approach,
-                    lane_group.movement.turns,
-                    first_s,
-                    *_seen_from(first_s, lane_group, observation),
-                )
+                (movement.approach, movement.turns, first_s, *_tracks_and_changes(first_s, lane_group, observation))
             )
     approach, turns, first_instants_s, track_s, track_m, changes_s = zip(*rows, strict=True)
     return pa.table({
@@ -49,11 +48,13 @@ def _busiest_start_s(start_s: Floats, end_s: Floats, demand: Floats) -> float:
     return float(start_s[np.argmax((by_window_end - before).round(3))])
 
 
-def _seen_from(
+def _tracks_and_changes(
     first_s: float, lane_group: MovementObservation, observation: Observation
 ) -> tuple[Floats, Floats, Floats]:
     """Times and distances of the tracks, and the times of the signal's changes."""
-    passages, cycles, time_s = lane_group.traffic.passages, lane_group.cycles, observation.points.time_s
+    passages = lane_group.traffic.passages
+    cycles = lane_group.cycles
+    time_s = observation.points.time_s
     shown = passages.making(lane_group.movement.turns) & (passages.cross_s > first_s)
     shown &= time_s[passages.first_point] < first_s + _WINDOW_S
     tracks = [np.empty((2, 0))]

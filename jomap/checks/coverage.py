@@ -38,7 +38,7 @@ def check_coverage(observation: Observation) -> Iterator[Finding]:
     if peak < _FEWEST_CVS_IN_PEAK_HOUR:
         evidence = f"too few CVs for sharp estimates: {peak} in the busiest hour, and {len(crossings_s):,} in the day"
         fix = "Load more days of history or a larger feed, and read hourly or daily totals"
-        yield Finding("few_cvs", False, evidence, fix, is_absence=True)
+        yield Finding("low_cv_volume", False, evidence, fix, is_absence=True)
     for lane_group in observation.movements:
         label = (lane_group.movement.label,)
         lost = int(np.sum(lane_group.cycles.status == Status.LOST_EVENTS))

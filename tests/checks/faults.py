@@ -126,5 +126,5 @@ WARNINGS = {
     overlap_periods: "tod_overlap",
     lose_an_hour_of_points: "cv_feed_gap",
     lose_an_hour_of_log: "signal_log_gap",
-    keep_few_trips: "few_cvs",
+    keep_few_trips: "low_cv_volume",
 }

@@ -10,6 +10,7 @@ from jomap.store.connection import Database
 from jomap.store.embedded import embedded_database
 from jomap.store.schema import migrate
 from tests.private_airflow import Airflow
+from tests.support import PATIENCE_S
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, suppress_health_check=HealthCheck)
 settings.load_profile("quick")
@@ -21,7 +22,7 @@ for _name in ("JOMAP_DB_URL", "JOMAP_SETTINGS", "JOMAP_HOME"):
 def new_database(tmp_path_factory):
     """Makes databases on one real PostgreSQL server."""
     numbers = itertools.count()
-    with embedded_database(tmp_path_factory.mktemp("server"), "fsync=off") as server:
+    with embedded_database(tmp_path_factory.mktemp("server"), "fsync=off", f"lock_timeout={PATIENCE_S}s") as server:
 
         def create(migrated=True):
             name = f"test_{next(numbers)}"
@@ -54,7 +55,7 @@ def cli(tmp_path):
 
     def run(*arguments, status=0):
         command = [sys.executable, "-m", "jomap", *map(str, arguments)]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=PATIENCE_S)
         assert done.returncode == status, done.stdout + done.stderr
         assert "Traceback" not in done.stderr
         return done

@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 from jomap.cli.local_airflow import LocalAirflow
-from tests.support import ROOT
+from tests.support import PATIENCE_S, ROOT
 
 
 class Airflow(LocalAirflow):
@@ -14,7 +14,7 @@ class Airflow(LocalAirflow):
         if database:
             environment["AIRFLOW_CONN_JOMAP_DEFAULT"] = database.url_with_password
         command = [sys.executable, *(["-c"] if python else ["-m", "airflow"]), *arguments]
-        return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
+        return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=PATIENCE_S)
 
     def json(self, *arguments, **options):
         done = self.run(*arguments, **options)

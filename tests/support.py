@@ -1,6 +1,7 @@
 """Helpers that several test modules use."""
 
 import tempfile
+import time
 from dataclasses import replace
 from datetime import date
 from functools import cache
@@ -27,6 +28,8 @@ ROOT = Path(__file__).parents[1]
 SAMPLE = ROOT / "jomap" / "sample"
 REAL_LOGS = ROOT.parent / "shared" / "real"
 needs_real_logs = pytest.mark.skipif(not REAL_LOGS.is_dir(), reason="the public controller logs are not at hand")
+PATIENCE_S = 300
+"""Ends a wait for something that will never come. No sound run gets near it, even on a busy machine."""
 KEY = ["intersection_id", "approach", "turns", "cycle_start"]
 _cached_site = cache(synthetic_site)
 
@@ -68,6 +71,15 @@ def query(database, text, parameters=None):
 def execute(database, text, parameters=None):
     with database.connect() as session:
         return session.execute(text, parameters)
+
+
+def wait_until(condition, what):
+    """The condition's first true value."""
+    give_up = time.monotonic() + PATIENCE_S
+    while not (value := condition()):
+        assert time.monotonic() < give_up, f"gave up waiting for {what}"
+        time.sleep(0.02)
+    return value
 
 
 def as_role(database, role):

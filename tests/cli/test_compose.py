@@ -6,7 +6,7 @@ import pytest
 import yaml
 from cryptography.fernet import Fernet
 
-from tests.support import ROOT
+from tests.support import PATIENCE_S, ROOT
 from tests.system.compose import COMPOSE_FILE, make_env, read_services
 
 AIRFLOW_SERVICES = ("init", "api-server", "scheduler", "dag-processor", "triggerer", "worker")
@@ -19,7 +19,7 @@ def secrets(tmp_path):
 
 def test_the_file_fits_the_compose_schema():
     command = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec", COMPOSE_FILE]
-    done = subprocess.run(command, capture_output=True, text=True)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S)
     assert done.returncode == 0, done.stdout + done.stderr
 
 

@@ -7,13 +7,16 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.support import ROOT, SAMPLE
+from tests.support import PATIENCE_S, ROOT, SAMPLE
 
 
 def test_the_guide_followed_word_for_word_gives_demand(tmp_path):
     script = "\n".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / "own-data.md").read_text(), re.DOTALL))
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    done = subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True)
+    environment = os.environ | {"PATH": path}
+    done = subprocess.run(
+        ["bash", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, timeout=PATIENCE_S
+    )
     assert done.returncode == 0, (done.stdout + done.stderr).decode()
     demand, from_database = (pd.read_csv(tmp_path / name) for name in ("demand.csv", "from_database.csv"))
     pd.testing.assert_frame_equal(demand, from_database)

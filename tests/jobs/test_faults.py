@@ -1,23 +1,38 @@
 """Kills, dropped connections, races and broken configuration."""
 
-import itertools
-import os
-import random
 import signal
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from datetime import date
 
+import numpy as np
 import psutil
 import pytest
 
 from benchmarks.scenarios.synthetic import combine
+from jomap.cli.processes import is_alive
+from jomap.jobs import parallel
 from jomap.jobs.batch import in_batches
+from jomap.jobs.request import Request
+from jomap.settings import Settings
 from jomap.store.connection import DatabaseUnavailable, Session
+from jomap.store.days import RESULT_TABLES
 from jomap.store.embedded import embedded_database
 from jomap.store.schema import migrate
-from tests.support import assert_same_rows, estimate, execute, load_site, query, run, site, stored
+from tests.support import (
+    PATIENCE_S,
+    assert_same_rows,
+    estimate,
+    execute,
+    load_site,
+    query,
+    run,
+    site,
+    stored,
+    wait_until,
+)
 
 DAY = "2025-06-10"
 PARTIAL_DAYS = """
@@ -28,6 +43,20 @@ PARTIAL_DAYS = """
         USING (intersection_id, service_date, run_id)
     WHERE count IS DISTINCT FROM cycles OR priors IS NULL
 """
+# Counts the statements that write, and holds a run just after the one numbered 0 while a test has the lock.
+GATE = """
+    CREATE SEQUENCE public.writes MINVALUE -10000 START 1;
+    CREATE FUNCTION public.gate() RETURNS trigger LANGUAGE plpgsql AS $$
+    BEGIN
+        IF nextval('public.writes') = 0 THEN PERFORM pg_advisory_xact_lock(1); END IF;
+        RETURN NULL;
+    END $$;
+""" + "".join(
+    f"CREATE TRIGGER gate AFTER INSERT OR DELETE ON jomap.{table} EXECUTE FUNCTION public.gate();"
+    for table in (*RESULT_TABLES, "runs", "day_summaries")
+)
+HELD_UP = "SELECT count(*) FROM pg_locks WHERE NOT granted"
+OTHER_CONNECTIONS = "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'jomap' AND pid <> pg_backend_pid()"
 
 
 def test_a_connection_that_drops_before_any_statement_leaves_one_whole_day(database, monkeypatch):
@@ -40,11 +69,15 @@ def test_a_connection_that_drops_before_any_statement_leaves_one_whole_day(datab
     def dropping(session):
         left[0] -= 1
         if left[0] == 0:
-            execute(database, "SELECT pg_terminate_backend(%s, 5000)", [session._connection.get_backend_pid()])
+            execute(
+                database,
+                "SELECT pg_terminate_backend(%s, %s)",
+                [session._connection.get_backend_pid(), 1000 * PATIENCE_S],
+            )
         return cursor(session)
 
     monkeypatch.setattr(Session, "_cursor", dropping)
-    for statement in itertools.count(1):
+    for statement in range(1, 500):
         left[0] = statement
         try:
             run(database, DAY)
@@ -54,6 +87,8 @@ def test_a_connection_that_drops_before_any_statement_leaves_one_whole_day(datab
                 assert_same_rows(stored(database), old)
                 continue
         break
+    else:
+        pytest.fail("the day was never replaced")
     left[0] = -1
     made = site()
     made.intersections["jam_spacing_m"] = 8
@@ -61,46 +96,63 @@ def test_a_connection_that_drops_before_any_statement_leaves_one_whole_day(datab
     assert_same_rows(stored(database), estimate(made))
 
 
-def test_twenty_kills_never_show_a_partial_day(tmp_path):
-    home, rng = tmp_path / "home", random.Random(0)
-    made = combine(site(f"2025-06-{day} 07:00", hours=1, seed=day) for day in range(10, 14))
-    command = [sys.executable, "-m", "jomap", "run", "--from", DAY, "--to", "2025-06-13"]
-    environment = os.environ | {"JOMAP_HOME": str(home)}
-    with embedded_database(home) as database, database.connect() as session:
+def test_twenty_kills_never_show_a_partial_day(tmp_path, cli, monkeypatch):
+    home, arguments = tmp_path / "home", ["run", "--from", DAY, "--to", "2025-06-11"]
+    monkeypatch.setenv("JOMAP_HOME", str(home))
+    made = combine(site(f"2025-06-{day} 07:00", hours=1, seed=day) for day in (10, 11))
+    with embedded_database(home, "fsync=off") as database, database.connect() as session:
         migrate(session)
         load_site(database, made)
-    started = time.monotonic()
-    subprocess.run(command, env=environment, check=True, capture_output=True)
-    whole_run_s, killed = time.monotonic() - started, 0
-    for attempt in itertools.count():
-        process = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL)
-        time.sleep(rng.uniform(0.3, 1) * whole_run_s)
-        if attempt % 5 == 4:  # As in a power cut, the server dies too.
-            kill_server(home)
-        process.kill()
-        killed += process.wait() == -signal.SIGKILL
-        with embedded_database(home) as database:
-            assert not query(database, PARTIAL_DAYS)
-            # Every day is stale again, so that each run has something to replace.
-            execute(
-                database,
-                "UPDATE jomap.intersections SET jam_spacing_m = %s",
-                [7.0 if killed == 20 else 7.1 + attempt / 100],
-            )
-        if killed == 20:
-            break
-    subprocess.run(command, env=environment, check=True, capture_output=True)
-    with embedded_database(home) as database:
+        run(database, DAY, "2025-06-11")
+        session.execute(GATE + "UPDATE jomap.intersections SET jam_spacing_m = 8")
+        run(database, DAY, "2025-06-11")
+        writes = session.value("SELECT last_value FROM public.writes")
+    assert writes >= 20
+
+    # The kills are spread over all the writes of a run. In each five the last is a power cut: the server dies too.
+    for five in np.linspace(1, writes, 20).round().astype(int).reshape(4, 5).tolist():
+        with embedded_database(home, "fsync=off") as database, database.connect() as session:
+            for write in five:
+                assert_two_whole_days(session)
+                # Both days are stale again, so that each run has all of its writes to make.
+                session.execute("UPDATE jomap.intersections SET jam_spacing_m = 8 + %s / 100.0", [write])
+                session.execute("SELECT pg_advisory_lock(1), setval('public.writes', %s)", [-write])
+                kill_at_the_gate(session, arguments)
+                if write == five[-1]:
+                    kill_server(home)
+                else:
+                    session.execute("SELECT pg_advisory_unlock(1)")
+                    wait_until(lambda: not session.value(OTHER_CONNECTIONS), "the server to notice the kill")
+
+    with embedded_database(home, "fsync=off") as database, database.connect() as session:
+        assert_two_whole_days(session)
+        session.execute("UPDATE jomap.intersections SET jam_spacing_m = %s", made.intersections.jam_spacing_m.tolist())
+        cli(*arguments)
         assert_same_rows(stored(database), estimate(made))
 
 
-def kill_server(home):
+def assert_two_whole_days(session):
+    assert session.value("SELECT count(*) FROM jomap.runs") == 2
+    assert not session.rows(PARTIAL_DAYS)
+
+
+def kill_at_the_gate(session, arguments):
+    process = subprocess.Popen([sys.executable, "-m", "jomap", *arguments], stdout=subprocess.DEVNULL)
     try:
-        server = psutil.Process(int((home / "postgres/data/postmaster.pid").read_text().split()[0]))
-        for process in [server, *server.children()]:
+        wait_until(lambda: session.value(HELD_UP) or process.poll() is not None, "the run to reach the gate")
+    finally:
+        process.kill()
+        status = process.wait(PATIENCE_S)
+    assert status == -signal.SIGKILL, "the run ended before it reached the gate"
+
+
+def kill_server(home):
+    server = psutil.Process(int((home / "postgres/data/postmaster.pid").read_text().split()[0]))
+    processes = [server, *server.children()]
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
             process.kill()
-    except (OSError, IndexError, psutil.Error):
-        pass  # It had not started yet, or had just stopped.
+    wait_until(lambda: not any(map(is_alive, processes)), "the server to die")
 
 
 def test_two_runs_of_one_day_and_two_inits_at_once(new_database):
@@ -143,33 +195,42 @@ def test_3000_intersections_stay_under_the_mapping_cap():
     assert len(batches) <= 1024 and [one for batch in batches for one in batch] == ids
 
 
-def test_a_30_day_backfill_on_a_server_with_20_connections(cli, tmp_path):
+@contextmanager
+def workers_held(session):
+    """Each worker stops at its first summary, and keeps its connection."""
+    with session.transaction():
+        session.execute("LOCK TABLE jomap.day_summaries")
+        yield
+
+
+def test_a_30_day_backfill_holds_one_connection_for_each_intersection_at_most(database, cli):
     made = combine(
         site(f"2025-06-{day} 07:00", 1, intersection_id=str(n), lat=40 + n / 10) for n in range(3) for day in (10, 11)
     )
-    with (
-        embedded_database(tmp_path / "small", "max_connections=20", "fsync=off") as database,
-        database.connect() as session,
-    ):
-        migrate(session)
+    load_site(database, made)
+    arguments = ("run", "--from", "2025-06-01", "--to", "2025-06-30", "--jobs", 30, "--db", database.url_with_password)
+    with ThreadPoolExecutor(1) as pool, database.connect() as session, workers_held(session):
+        running = pool.submit(cli, *arguments)
+        wait_until(lambda: session.value(HELD_UP) >= 3 or running.done(), "the workers to connect")
+        assert session.value(OTHER_CONNECTIONS + " AND datname = current_database()") == 3
+    assert "84 no_data, 6 ok" in running.result(PATIENCE_S).stdout
+    assert_same_rows(stored(database), estimate(made))
+
+
+def test_30_jobs_take_turns_on_a_server_with_20_connections(tmp_path, monkeypatch):
+    # Threads connect as processes do, and 30 processes would need gigabytes.
+    monkeypatch.setattr(parallel, "ProcessPoolExecutor", lambda workers, *_: ThreadPoolExecutor(workers))
+    ids, day = [str(number) for number in range(30)], date.fromisoformat(DAY)
+    made = combine(site(hours=0.25, intersection_id=one, lat=40 + int(one) / 10) for one in ids)
+    settings, log = Settings(method={"history_days": 0}), tmp_path / "postgres/data/server.log"
+    with embedded_database(tmp_path, "max_connections=20", "fsync=off", "lc_messages=C") as database:
+        with database.connect() as session:
+            migrate(session)
         load_site(database, made)
-        arguments = (
-            "run",
-            "--from",
-            "2025-06-01",
-            "--to",
-            "2025-06-30",
-            "--jobs",
-            30,
-            "--db",
-            database.url_with_password,
-        )
-        with ThreadPoolExecutor(1) as pool:
-            running, most = pool.submit(cli, *arguments), 0
-            while not running.done():
-                most = max(
-                    most, session.value("SELECT count(*) FROM pg_stat_activity WHERE application_name = 'jomap'")
-                )
-                time.sleep(0.02)
-        assert "84 no_data, 6 ok" in running.result().stdout and 1 < most <= 5
-        assert_same_rows(stored(database), estimate(made))
+        with ThreadPoolExecutor(1) as pool, database.connect() as session, workers_held(session):
+            running = pool.submit(list, parallel.run_all(database, ids, Request(day, day), settings, jobs=30))
+            wait_until(lambda: session.value(HELD_UP) == 19 or running.done(), "the server to fill")
+            wait_until(lambda: "too many clients" in log.read_text() or running.done(), "a worker to be refused")
+        assert {one.intersection_id: one.outcome for one in running.result(PATIENCE_S)} == dict.fromkeys(ids, "ok")
+        assert "too many clients" in log.read_text()
+        assert_same_rows(stored(database), estimate(made, settings))

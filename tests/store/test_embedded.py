@@ -1,7 +1,12 @@
+import os
+import subprocess
+import sys
+
 import psutil
 
+from jomap.cli.processes import is_alive
 from jomap.store.embedded import embedded_database
-from tests.support import execute, query
+from tests.support import PATIENCE_S, execute, query, wait_until
 
 
 def test_it_keeps_its_data_serves_only_loopback_and_stops_with_its_last_user(tmp_path):
@@ -12,7 +17,21 @@ def test_it_keeps_its_data_serves_only_loopback_and_stops_with_its_last_user(tmp
             execute(same, "CREATE TABLE kept AS SELECT 7 AS seven")
         assert query(database, "SHOW listen_addresses") == [{"listen_addresses": "127.0.0.1"}]
         server = psutil.Process(int(pid_file.read_text().split()[0]))
-    assert not pid_file.exists() and not [p for p in psutil.wait_procs([server], 5)[1] if p.status() != "zombie"]
+    assert not pid_file.exists()
+    wait_until(lambda: not is_alive(server), "the server to exit")  # It removes that file just before.
     with embedded_database(home) as database:
         assert query(database, "TABLE kept") == [{"seven": 7}]
     assert tmp_path.stat().st_mode & 0o777 == 0o700
+
+
+def test_a_server_whose_starter_was_killed_is_joined_and_then_stopped(tmp_path):
+    pid_file = tmp_path / "postgres/data/postmaster.pid"
+    starter = subprocess.Popen([sys.executable, "-m", "jomap", "init"], env=os.environ | {"JOMAP_HOME": str(tmp_path)})
+    try:
+        wait_until(lambda: pid_file.exists() or starter.poll() is not None, "the server to begin starting")
+    finally:
+        starter.kill()
+        starter.wait(PATIENCE_S)
+    with embedded_database(tmp_path) as database:
+        assert query(database, "SELECT 7 AS seven") == [{"seven": 7}]
+    assert not pid_file.exists()

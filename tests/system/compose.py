@@ -9,7 +9,7 @@ import yaml
 from jomap.cli.local_airflow import clean_environment
 from jomap.store.connection import Database
 from jomap.store.embedded import free_port
-from tests.support import ROOT
+from tests.support import PATIENCE_S, ROOT
 
 COMPOSE_FILE = ROOT / "docker-compose.yml"
 _VARIABLE = re.compile(r"\$\$|\$\{(\w+)(:[-?])([^}]*)\}")
@@ -17,7 +17,8 @@ _VARIABLE = re.compile(r"\$\$|\$\{(\w+)(:[-?])([^}]*)\}")
 
 def make_env(path):
     """Run the script that generates the secrets, and read its file."""
-    subprocess.run([sys.executable, ROOT / "docker" / "make_env.py", path], check=True, capture_output=True)
+    command = [sys.executable, ROOT / "docker" / "make_env.py", path]
+    subprocess.run(command, check=True, capture_output=True, timeout=PATIENCE_S)
     return dict(line.split("=", 1) for line in path.read_text().splitlines())
 
 
@@ -79,13 +80,14 @@ class Stack:
         """Start the services in the order that `depends_on` sets, and wait until each passes its own health check."""
         waiting, ready = [name for name in self.services if name != "postgres"], {"postgres"}
         started = []
-        while waiting or started:
+        for _ in range(len(waiting)):  # Each turn makes one service ready.
             for service in [name for name in waiting if ready >= set(self.services[name].get("depends_on", ()))]:
                 waiting.remove(service)
                 started.append(service)
                 if "healthcheck" in self.services[service]:
                     for name in self.replicas(service):
                         self.processes.start(name, *self._localise(service, name, self.services[service]["command"]))
+            assert started, f"{waiting} depend on a service that never starts"
             service = started.pop(0)
             if "healthcheck" in self.services[service]:
                 for name in self.replicas(service):

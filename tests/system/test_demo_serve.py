@@ -18,7 +18,7 @@ def stop(demo, number):
     assert not demo.child.tree()
     assert not (demo.home / "postgres/data/postmaster.pid").exists()
     # PostgreSQL removes that file just before it exits.
-    demo.processes.wait_until(lambda: not any(map(is_alive, tree)), "the database to exit", 30, may_end="demo")
+    demo.processes.wait_until(lambda: not any(map(is_alive, tree)), "the database to exit", may_end="demo")
     assert "Traceback" not in demo.child.log.read_text()
     return demo.processes.kill("demo")
 
@@ -28,7 +28,7 @@ def test_the_ui_shows_the_demo_runs_another_and_stops_on_ctrl_c(demo, cli, monke
     assert api.url == f"http://127.0.0.1:{demo.port}"
     assert [dag["dag_id"] for dag in api.get("dags")["dags"]] == ["jomap_nightly"]
     assert [run["state"] for run in api.runs("jomap_nightly")] == ["success"]
-    assert httpx.get(f"{api.url}/api/v2/dags", trust_env=False).status_code == 401
+    assert httpx.get(f"{api.url}/api/v2/dags", trust_env=False, timeout=90).status_code == 401
     with pytest.raises(httpx.HTTPStatusError, match="401"):
         Api(api.url, api.user, "wrong")
 

@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-system lint benchmark-accuracy benchmark-speed constraints dictionary
+.PHONY: demo test test-system snapshot lint benchmark-accuracy benchmark-speed constraints dictionary
 
 demo: .venv/run.stamp
 	$(BIN)/jomap demo
@@ -11,8 +11,12 @@ demo: .venv/run.stamp
 test: .venv/dev.stamp
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
-test-system: .venv/dev.stamp
+test-system: .venv/dev.stamp .venv/sumo.stamp
 	$(BIN)/pytest -q -m system
+
+# Only for a change that is meant to alter results. Raise METHOD_VERSION with it.
+snapshot: .venv/run.stamp
+	$(BIN)/python -m tests.pipeline.snapshot
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

@@ -41,12 +41,11 @@ def crossings(site: Site, movement: pd.Series) -> pd.Series:
 
 @pytest.fixture(scope="module")
 def simulation(tmp_path_factory: pytest.TempPathFactory) -> Simulation:
-    pytest.importorskip("sumo")
     short = replace(ACTUATED, duration_s=900, margin_s=60, main_profile=(1.2, 1.2), side_profile=(1.2, 1.2))
     return Simulation(short, 0, "2025-06-10", **run_sumo(short, 0, tmp_path_factory.mktemp("sumo")))
 
 
-@pytest.fixture(scope="module", params=["synthetic", "sumo"])
+@pytest.fixture(scope="module", params=["synthetic", pytest.param("sumo", marks=pytest.mark.system)])
 def exact(request: pytest.FixtureRequest) -> Site:
     """Every vehicle, every second, without error, under enough traffic to leave queues."""
     if request.param == "sumo":
@@ -118,6 +117,7 @@ def test_city_trips_pass_several_signals_at_possible_speeds() -> None:
     assert points.groupby("trip_id")["lat"].diff().abs().max() * METRES_PER_DEGREE / 3 < 33
 
 
+@pytest.mark.system
 def test_shift_days_moves_the_truth_with_the_data(simulation: Simulation) -> None:
     today, earlier = simulation.sample(0.2, 0), simulation.sample(0.2, 0, shift_days=-7)
     for table, column in (("cv_points", "ts"), ("signal_events", "ts"), ("truth", "cycle_start")):

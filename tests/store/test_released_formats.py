@@ -1,13 +1,25 @@
 """What a release has stored must open in every later one. Add to these; never change them."""
 
 import hashlib
-import json
-import struct
-import zlib
+import lzma
+from datetime import date
+from pathlib import Path
 
+import numpy as np
+import pytest
+
+from jomap.feeds.source_rows import SourceRows
+from jomap.pipeline import fingerprints
+from jomap.pipeline.summarise import summarise_day
 from jomap.priors.summary import DaySummary
-from jomap.store.schema import SQL_FOLDER
+from jomap.settings import MethodSettings
+from jomap.store.configuration import read_site
+from jomap.store.feeds import StoredFeeds
+from jomap.store.schema import SQL_FOLDER, migrate, require_current
+from tests.support import assert_same_rows, execute, query, run, stored
 
+DUMP = Path(__file__).with_name("released") / "c31c897.sql.xz"
+PRUNED_DAYS, LAST_DAY = ["2025-06-10", "2025-06-11"], date(2025, 6, 12)
 MIGRATIONS = {
     "001_configuration.sql": "0889f73a9191399c",
     "002_sources.sql": "6635c724b936e577",
@@ -21,10 +33,14 @@ VIEWS = [
     "40_turning_movements.sql",
     "50_data_quality.sql",
 ]
-FORMAT_1 = (
-    "cv_counts live_s profile_arrivals red_green_s discharge rate_count rate_exposure_s log_ratio timing_precision "
-    "timing_score share_tallies"
-)
+# All but the internal views, and the ledger, whose checksum of a view may change.
+RELEASED_COLUMNS = """
+    SELECT relname, array_agg(quote_ident(attname) ORDER BY attnum) AS names
+    FROM pg_class c JOIN pg_attribute ON attrelid = c.oid AND attnum > 0
+    WHERE relnamespace = 'jomap'::regnamespace AND relkind IN ('r', 'p', 'v') AND NOT relispartition
+        AND relname NOT IN ('cycle_parts', 'quarter_hour_sums', 'schema_migrations')
+    GROUP BY relname
+"""
 
 
 def test_released_sql_files_stay():
@@ -34,9 +50,100 @@ def test_released_sql_files_stay():
     assert all((SQL_FOLDER / "views" / name).is_file() for name in VIEWS)
 
 
-def test_a_summary_of_format_1_opens():
-    shapes = {name: [2, 1] for name in FORMAT_1.split()}
-    summary = DaySummary.from_bytes(
-        zlib.compress(json.dumps(shapes).encode() + b"\n" + struct.pack("<22f", *range(22)))
-    )
-    assert summary.cv_counts.tolist() == [[0], [1]] and summary.share_tallies.tolist() == [[20], [21]]
+def restored(new_database):
+    database = new_database(migrated=False)
+    execute(database, lzma.decompress(DUMP.read_bytes()).decode())
+    return database
+
+
+def upgraded(new_database):
+    database = restored(new_database)
+    with database.connect() as session:
+        migrate(session)
+    return database
+
+
+def test_migrating_changes_no_released_column_of_any_table_or_view(new_database):
+    with restored(new_database).connect() as session:
+        columns = {row["relname"]: ", ".join(row["names"]) for row in session.rows(RELEASED_COLUMNS)}
+
+        def read(name):
+            return sorted(row["row"] for row in session.rows(f"SELECT ROW({columns[name]})::text FROM jomap.{name}"))
+
+        before = {name: read(name) for name in columns}
+        assert len(before) == 19 and all(map(len, before.values()))
+        session.execute("UPDATE jomap.schema_migrations SET checksum = '' WHERE name LIKE 'views/%'")  # Remake them.
+        assert set(migrate(session)) >= {f"views/{name}" for name in VIEWS}
+        require_current(session)
+        for name, rows in before.items():
+            assert read(name) == rows, name
+
+
+@pytest.fixture(params=["this method", "a later method"])
+def in_use(request, new_database, monkeypatch):
+    if request.param == "a later method":
+        monkeypatch.setattr(fingerprints, "METHOD_VERSION", fingerprints.METHOD_VERSION + 1)
+    return upgraded(new_database)
+
+
+def test_pruned_days_keep_their_results(in_use):
+    before = stored(in_use)
+    for force in (False, True):
+        assert run(in_use, *PRUNED_DAYS, force=force) == {("1", day): "kept" for day in PRUNED_DAYS}
+    assert_same_rows(stored(in_use), before)
+
+
+def test_the_summaries_of_pruned_days_serve_as_history(in_use):
+    def priors():
+        rows = stored(in_use, "alpha_priors")
+        return rows[rows.service_date == LAST_DAY]
+
+    released = priors()
+    assert run(in_use, str(LAST_DAY), force=True)["1", str(LAST_DAY)] == "ok"
+    remade = priors()
+    assert set(zip(remade.day_count, remade.source, strict=True)) == {(3, "history")}
+    assert remade.cv_count.tolist() == released.cv_count.tolist()
+
+
+@pytest.fixture(scope="module")
+def summaries(new_database):
+    """The last day's, as the release stored it and as today's code makes it from the same rows."""
+    database = upgraded(new_database)
+    (row,) = query(database, "SELECT payload FROM jomap.day_summaries WHERE service_date = %s", [LAST_DAY])
+    with database.connect() as session:
+        config = read_site(session, "1").on(LAST_DAY, MethodSettings())
+        rows = SourceRows.fetch(StoredFeeds(session), config).between(*config.day.span_s)
+    return DaySummary.from_bytes(bytes(row["payload"])), summarise_day(config, rows).arrays
+
+
+@pytest.mark.parametrize("name", ["cv_counts", "live_s", "red_green_s"])
+def test_a_released_summary_has_todays_clock_bins_and_movements(summaries, name):
+    released, remade = (getattr(summary, name) for summary in summaries)
+    assert released.any()
+    np.testing.assert_allclose(remade, released, rtol=1e-6, strict=True)
+
+
+def test_a_released_summary_has_todays_profile_bins(summaries):
+    released, remade = (summary.profile_arrivals for summary in summaries)
+    assert remade.shape == released.shape
+    # A few CVs may fall just the other side of an edge. Other edges would move most of them.
+    cvs = released.sum()
+    assert np.abs((remade - released).sum(axis=-1)).sum() < 0.03 * cvs
+    bins_moved = np.abs((remade - released).sum(axis=0).cumsum(axis=-1)).sum()
+    assert bins_moved < 0.1 * cvs
+
+
+def test_a_released_summary_has_todays_discharge_columns(summaries):
+    released, remade = (summary.discharge for summary in summaries)
+    assert remade.shape == released.shape
+    difference = np.abs(remade - released).sum(axis=(0, 1)) / np.abs(released).sum(axis=(0, 1))
+    # Places may be measured a few percent differently, which moves the sums that rest on them.
+    rests_on_place = np.isin(np.arange(len(difference)), [1, 2, 4, 7, 9, 10])
+    np.testing.assert_array_less(difference, np.where(rests_on_place, 0.08, 0.03))
+    # Two of the second-order sums are alike in size, so tell them apart where a slot has a single CV.
+    for sums in (released, remade):
+        single = sums[sums[..., 0] == 1]
+        place, leave_s, cross_s = single[:, [1, 3, 6]].T
+        products = [place**2, place * leave_s, leave_s**2, place * cross_s, cross_s**2]
+        assert len(single) > 0
+        np.testing.assert_allclose(single[:, [2, 4, 5, 7, 8]].T, products, rtol=1e-5, atol=1e-6)

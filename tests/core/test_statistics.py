@@ -5,7 +5,12 @@ from scipy.stats import poisson
 from jomap.core.statistics import count_interval
 
 
-@pytest.mark.parametrize("mean", [0.4, 3.0, 40.0])
-def test_the_interval_holds_about_90_percent_of_a_poisson_count(mean):
-    low, high = count_interval(np.array([mean]), np.array([mean]))
-    assert 0.89 < poisson.cdf(high, mean) - poisson.cdf(low - 1, mean) < 0.995
+# From Poisson tables: the least counts at which the distribution reaches 5% and 95%. Whole numbers cannot cut off
+# exactly 5% a side, so the interval holds more than 90%, and the more so the smaller the mean.
+@pytest.mark.parametrize(
+    ("mean", "low", "high", "held"), [(0.4, 0, 2, 0.992), (3.0, 1, 6, 0.917), (40.0, 30, 51, 0.918)]
+)
+def test_the_interval_of_a_poisson_count_runs_from_its_5th_to_its_95th_percentile(mean, low, high, held):
+    (found_low,), (found_high,) = count_interval(np.array([mean]), np.array([mean]))
+    assert (found_low, found_high) == (low, high)
+    assert poisson.cdf(found_high, mean) - poisson.cdf(found_low - 1, mean) == pytest.approx(held, abs=0.001)

@@ -37,7 +37,9 @@ def test_an_outage_is_null_with_a_status_and_stays_out_of_the_rest(database, fee
     )
     assert outside.demand_smoothed.notna().mean() > 0.99
     assert outside.demand_smoothed.sum() == pytest.approx(outside.demand.sum(), rel=0.05)
-    assert stored(database, "runs").penetration.dropna().between(0.092, 0.11).all()
+    penetration = stored(database, "runs").penetration
+    assert penetration.notna().tolist() == [True, end - start < pd.Timedelta(days=1), True]
+    assert penetration.dropna().between(0.092, 0.11).all()
     assert not has_flag(rows, "feed_changed").any()
 
 

@@ -13,7 +13,7 @@ PLANE = Plane(-105.0, 40.0)
 NORTHBOUND = [(0, -400), (0, 0)]
 
 
-def drive(*corners, line=NORTHBOUND):
+def reports(*corners, trip=0):
     """One trip, reported each second, through corners of (seconds, metres east, metres north)."""
     times, east, north = np.array(corners, dtype=float).T
     seconds = np.arange(times[0], times[-1] + 1)
@@ -21,5 +21,10 @@ def drive(*corners, line=NORTHBOUND):
     step = np.hypot(*np.diff(places, axis=0).T)
     speed = np.minimum(np.r_[step[0], step], np.r_[step, step[-1]])
     lon, lat = PLANE.to_degrees(places).T.copy()
-    points = Points(np.zeros(len(lon), dtype=np.int64), (seconds * 1e6).astype(np.int64), lat, lon, speed)
-    return follow_line(points, ApproachLine.through(PLANE.to_degrees(np.array(line, dtype=float))), MethodSettings())
+    return Points(np.full(len(lon), trip), (seconds * 1e6).astype(np.int64), lat, lon, speed)
+
+
+def drive(*corners, line=NORTHBOUND):
+    return follow_line(
+        reports(*corners), ApproachLine.through(PLANE.to_degrees(np.array(line, dtype=float))), MethodSettings()
+    )

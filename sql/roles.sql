@@ -13,19 +13,19 @@ END $$;
 
 GRANT USAGE ON SCHEMA jomap TO jomap_reader, jomap_loader, jomap_pipeline;
 GRANT SELECT ON jomap.schema_migrations, jomap.intersections, jomap.movements, jomap.tod_periods, jomap.holidays,
-    jomap.clock_offsets TO jomap_reader, jomap_loader, jomap_pipeline;
+    jomap.clock_offsets, jomap.detectors, jomap.calibration_counts TO jomap_reader, jomap_loader, jomap_pipeline;
 GRANT EXECUTE ON FUNCTION jomap.add_partition TO jomap_loader, jomap_pipeline;
 
 -- The reader sees results, and nothing of any single trip.
-GRANT SELECT ON jomap.cycle_demand, jomap.alpha_priors, jomap.runs, jomap.demand_15min, jomap.demand_hourly,
+GRANT SELECT ON jomap.cycle_demand, jomap.alpha_priors, jomap.calibration, jomap.runs, jomap.demand_15min, jomap.demand_hourly,
     jomap.demand_daily, jomap.turning_movements, jomap.data_quality TO jomap_reader, jomap_pipeline;
 
 -- The loader sets up intersections and adds source rows. It reads them to skip those that are already there.
 GRANT INSERT, UPDATE, DELETE ON jomap.intersections, jomap.movements, jomap.tod_periods, jomap.holidays,
-    jomap.clock_offsets TO jomap_loader;
+    jomap.clock_offsets, jomap.detectors, jomap.calibration_counts TO jomap_loader;
 GRANT SELECT, INSERT ON jomap.cv_points, jomap.signal_events TO jomap_loader;
 
 -- The pipeline reads source rows and replaces results.
 GRANT SELECT ON jomap.cv_points, jomap.signal_events, jomap.source_changes, jomap.prunings TO jomap_pipeline;
-GRANT SELECT, INSERT, UPDATE, DELETE ON jomap.cycle_demand, jomap.alpha_priors, jomap.runs, jomap.day_summaries,
+GRANT SELECT, INSERT, UPDATE, DELETE ON jomap.cycle_demand, jomap.alpha_priors, jomap.calibration, jomap.runs, jomap.day_summaries,
     jomap.peak_tracks TO jomap_pipeline;

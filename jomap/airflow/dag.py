@@ -42,8 +42,8 @@ def nightly_dag(
         return PokeReturnValue(is_done=state.go, xcom_value=state.note or "")
 
     @task(max_active_tis_per_dag=limit)
-    def summarise_days(batch: list[str], **context: Any) -> None:
-        steps(context).summarise(batch)
+    def summarise_days(batch: list[str], batches: list[list[str]], **context: Any) -> None:
+        steps(context).summarise(batch, batches)
 
     @task(max_active_tis_per_dag=limit)
     def estimate_and_write(batch: list[str], data_note: Any, **context: Any) -> Any:
@@ -70,7 +70,7 @@ def nightly_dag(
         batches: Any = pick_intersections()
         data_note = wait_for_data(batches)
         tallies = estimate_and_write.partial(data_note=data_note).expand(batch=batches)
-        data_note >> summarise_days.expand(batch=batches) >> tallies
+        data_note >> summarise_days.partial(batches=batches).expand(batch=batches) >> tallies
         report_outcome(tallies)
     return dag
 
@@ -90,7 +90,13 @@ def daytime_dag(
     def pick_intersections(**context: Any) -> Any:
         return steps(context).pick()
 
-    @task(max_active_tis_per_dag=steps.settings.schedule.max_parallel_tasks)
+    limit = steps.settings.schedule.max_parallel_tasks
+
+    @task(max_active_tis_per_dag=limit)
+    def summarise_days(batch: list[str], batches: list[list[str]], **context: Any) -> None:
+        steps(context).summarise(batch, batches)
+
+    @task(max_active_tis_per_dag=limit)
     def estimate_and_write(batch: list[str], **context: Any) -> Any:
         return steps(context).estimate(batch)
 
@@ -108,7 +114,10 @@ def daytime_dag(
         params={"intersections": _intersections_param()},
         tags=set(tags),
     ) as dag:
-        report_outcome(estimate_and_write.expand(batch=pick_intersections()))
+        batches: Any = pick_intersections()
+        tallies = estimate_and_write.expand(batch=batches)
+        summarise_days.partial(batches=batches).expand(batch=batches) >> tallies
+        report_outcome(tallies)
     return dag
 
 

@@ -141,7 +141,7 @@ def _from_database(db: str | None, path: Path, reading: Reading) -> tuple["DataF
                 site, in_use_m = read_site(session, name), set[float]()
                 for run in runs:
                     method = MethodSettings(default_jam_spacing_m=json.loads(run["settings"])["default_jam_spacing_m"])
-                    in_use_m.update(site.on(run["service_date"], method).jam_spacings_m)
+                    in_use_m.update(one.jam_spacing_m for one in site.on(run["service_date"], method).nominal_geometry)
                 if len(in_use_m) == 1:
                     spacings_m[name] = in_use_m.pop()
     return counts, cycles_of(pa.concat_tables(tables or [CYCLE_DEMAND.empty_table()])), spacings_m

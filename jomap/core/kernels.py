@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
+from threadpoolctl import ThreadpoolController
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
@@ -49,6 +50,18 @@ def _imported_files(path: Path, package: Path) -> frozenset[Path]:
     stems = [package.parent.joinpath(*name.split(".")) for name in modules if name.split(".")[0] == package.name]
     files = (file for stem in stems for file in (stem.with_suffix(".py"), stem / "__init__.py"))
     return frozenset(file for file in files if file.is_file())
+
+
+def one_thread() -> Any:
+    """A context for linear algebra. The matrices are small, and rounding must not depend on a machine's cores."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  The controller knows only the libraries that are already loaded.
+
+    return ThreadpoolController()
 
 
 @kernel

@@ -35,6 +35,9 @@ class Flag(IntFlag):
     SUSPECT_CLOCK = auto()
     SUSPECT_SPEED = auto()
     SPARSE_REPORTS = auto()
+    JOMAP_ABOVE_CAPACITY = auto()
+    HELD_TO_CAPACITY = auto()
+    CALIBRATED = auto()
 
 
 def status_name(status: int) -> str:
@@ -50,7 +53,7 @@ MEANINGS = {
     "signal_log_gap": "the controller's log was silent",
     "ambiguous_time": "the local hour passed twice, and the data do not say which pass this was",
     "cv_feed_gap": "the CV feed was silent",
-    "no_cvs_on_movement": "no CV made this movement, today or in its history",
+    "no_cvs_on_movement": "no CV followed the movement's line, today or in its history",
     "phase_not_in_log": "the movement's phase never turned green in the log",
     "repaired_log": "a lost event was worked out from the others",
     "no_queued_cv": "no CV queued on the movement, so WMLE has no answer",
@@ -62,12 +65,15 @@ MEANINGS = {
     "permissive_turn": "vehicles also turn through gaps, so the queue does not follow the phase",
     "right_turn_on_red": "vehicles turn right on red, so the queue does not follow the phase",
     "turn_bay_overflow": "the queue mixes with that of the next lane group",
-    "few_cvs": "the share of vehicles that report is uncertain by over 20%, and so is demand",
+    "few_cvs": "its total is uncertain by over 20%; one count nearby, or more days, would narrow it",
     "feed_changed": "the CV feed's volume changed sharply",
     "suspect_line": "the approach line does not fit the tracks: probably wrong",
     "suspect_phase": "the phase does not fit the tracks: probably wrong",
     "suspect_clock": "the controller's clock does not fit the tracks: probably wrong",
     "suspect_speed": "speeds do not fit the positions: probably wrong",
     "sparse_reports": "vehicles report too rarely to show every stop",
+    "jomap_above_capacity": "JO-MAP is far above what the green could serve: do not use that value",
+    "held_to_capacity": "demand was cut to what the greens could serve; check the lanes and the phase",
+    "calibrated": "a count or a detector covered this time, and the estimate was fitted to it",
 }
 """Each status and flag in a few words, for the report."""

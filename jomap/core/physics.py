@@ -7,9 +7,20 @@ It only matches a stop to its green, with a wide tolerance. The priors fit each 
 """
 
 FIRST_CAR_M = 1.0
-"""How far short of the stop line the first vehicle's front stands. Assumed, as in common traffic simulators."""
+"""How far short of the stop line the first vehicle's front stands. Assumed, as in common traffic simulators.
+
+Summaries count queue positions from it, so it is a stored format. Estimates use the position that is learnt.
+"""
 
 USUAL_REACTION_S = 1.5
 """The prior mean of the time from green until the head of a queue moves. Assumed: an ordinary driver's reaction."""
 REACTION_SD_S = 1.5
 """Its prior standard deviation. Assumed: it also covers a clock that is a second or two off."""
+
+SATURATION_HEADWAY_S = 2.0
+"""Between vehicles that leave one lane's queue: the textbook 1,800 an hour."""
+MOST_VEHICLES_PER_LANE_VPS = 0.7
+"""Assumed: about 2,500 an hour, which no lane at a signal reaches even on green."""
+
+USUAL_PENETRATION = 0.05
+"""The prior with no data. Published feeds have a median of about 5% (arXiv 2208.04703)."""

@@ -10,6 +10,7 @@ import numpy as np
 from jomap.core.arrays import Floats, Ints
 
 DAY_S = 86_400
+HOURS = 24
 SLOT_S = 900
 """A quarter-hour, the textbook interval of traffic counts. Stored summaries are binned by it."""
 SLOTS = DAY_S // SLOT_S
@@ -51,6 +52,10 @@ class ServiceDay:
     def slot(self, instants_s: Floats) -> Ints:
         """The quarter-hour of the local clock, from 0."""
         return (self.clock_s(instants_s) // SLOT_S).astype(np.int64)
+
+    def hour(self, instants_s: Floats) -> Ints:
+        """The hour of the local clock, from 0."""
+        return (self.clock_s(instants_s) // 3600).astype(np.int64)
 
     def _midnight_s(self, days_on: int) -> float:
         return datetime.combine(self.date + timedelta(days=days_on), time(), ZoneInfo(self.timezone)).timestamp()

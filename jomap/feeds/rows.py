@@ -1,5 +1,6 @@
 """The two feeds as arrays, cleaned the same way wherever they came from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol, Self
@@ -18,6 +19,8 @@ OVERLAP_CODES = (61, 63, 64, 65)
 SIGNAL_CODES = PHASE_CODES + OVERLAP_CODES
 PHASE_GREEN_CODE = 1
 OVERLAP_GREEN_CODE = 61
+DETECTOR_ON = 82
+"""The code of a detector's "on" event, in the Indiana enumerations."""
 AMBIGUOUS_TIME = -1
 """Stands in for the code of an event in a repeated local hour that could not be placed."""
 
@@ -104,6 +107,9 @@ class Feeds(Protocol):
     def points(self, area: Area, start_s: float, end_s: float) -> Points: ...
 
     def events(self, intersection_id: str, start_s: float, end_s: float) -> Events: ...
+
+    def detections(self, intersection_id: str, channels: Sequence[int], start_s: float, end_s: float) -> Events:
+        """The "on" events of these channels. One that lies in an hour that cannot be placed has AMBIGUOUS_TIME."""
 
 
 def _digest(*columns: Ints) -> int:

@@ -18,7 +18,7 @@ from jomap.files.raw import RawTable, ReadReport
 from jomap.files.spreadsheet import without_text_mark
 from jomap.files.timestamps import TimestampReader
 from jomap.settings import FileOptions
-from jomap.site.records import TURNS, Movement
+from jomap.site.records import TURNS, ordered_turns
 
 MOVEMENT = ["intersection_id", "approach", "turns"]
 ESTIMATORS = {"demand_smoothed": "Smoother", "demand_jomap": "JO-MAP", "demand_jomle": "JO-MLE", "demand_wmle": "WMLE"}
@@ -66,7 +66,7 @@ class _Sheet:
         for name in filter(self.columns.__contains__, MOVEMENT):
             text = texts(self.cells[name]).to_pandas()
             self.refuse(np.asarray(text == ""), name, "")
-            tidy = ordered_turns if name == "turns" else without_text_mark
+            tidy = _turns_or_empty if name == "turns" else without_text_mark
             frame[name] = text.map({value: tidy(value) for value in text.unique()})
         self.refuse(np.asarray(frame["turns"] == ""), "turns", "must be made of the letters U, L, T and R")
         return frame
@@ -153,10 +153,10 @@ def cycles_of(cycle_demand: pa.Table) -> pd.DataFrame:
     return frame.astype(dict.fromkeys(CYCLE_MEASURES, np.float64))
 
 
-def ordered_turns(text: str) -> str:
+def _turns_or_empty(text: str) -> str:
     """Spelt as in `movements`, or empty if unreadable."""
     try:
-        return Movement.ordered_turns(text)
+        return ordered_turns(text)
     except ValueError:
         return ""
 

@@ -1,7 +1,7 @@
 """A data set folder in memory, indexed so that an intersection's rows are quick to find."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from jomap.core.arrays import Ints, joined, take
 from jomap.errors import JomapError
-from jomap.feeds.rows import AMBIGUOUS_TIME, SIGNAL_CODES, Events, Points
+from jomap.feeds.rows import AMBIGUOUS_TIME, DETECTOR_ON, SIGNAL_CODES, Events, Points
 from jomap.files.cells import mask
 from jomap.files.columns import FEED_TABLES, table_for_name
 from jomap.files.discovery import find_tables
@@ -44,6 +44,7 @@ class Dataset:
         self.sites = site_configs(read_configuration(self._raws, set(), options, report))
         self._points, self._cells = Points.none(), np.empty(0, dtype=np.int64)
         self._events: dict[str, Events] = {}
+        self._detections: dict[str, Events] = {}
 
     def read_feeds(self, areas: Iterable[Area]) -> None:
         wanted = np.concatenate([self._cells[:0], *(area.cells for area in areas)])
@@ -57,15 +58,20 @@ class Dataset:
         order = np.lexsort((points.ts_us, cells))
         self._points, self._cells = take(points, order), cells[order]
 
-        logs = defaultdict(list)
+        logs, detections = defaultdict(list), defaultdict(list)
+        codes = [*SIGNAL_CODES, DETECTOR_ON] if any(site.detectors for site in self.sites.values()) else SIGNAL_CODES
         timezones = {name: site.intersection.timezone for name, site in self.sites.items()}
         for table in read_events(self._raws.get("signal_events", []), timezones, self._options, self._report):
-            table = table.filter(pc.is_in(table["event_code"], pa.array(SIGNAL_CODES, pa.int32())))
+            table = table.filter(pc.is_in(table["event_code"], pa.array(codes, pa.int32())))
             code = np.where(mask(table["ambiguous"]), AMBIGUOUS_TIME, table["event_code"]).astype(np.int64)
             events = Events(_microseconds(table), code, np.asarray(table["parameter"], dtype=np.int64))
+            is_detection = np.asarray(table["event_code"]) == DETECTOR_ON
             for name, rows in table.select(["intersection_id"]).to_pandas().groupby("intersection_id").indices.items():
-                logs[name].append(take(events, rows))
+                logs[name].append(take(events, rows[~is_detection[rows]]))
+                if name in self.sites and self.sites[name].detectors:
+                    detections[name].append(take(events, rows[is_detection[rows]]))
         self._events = {name: joined(events) for name, events in logs.items()}
+        self._detections = {name: joined(events) for name, events in detections.items()}
 
     def points(self, area: Area, start_s: float, end_s: float) -> Points:
         rows = [np.arange(0)]
@@ -78,6 +84,10 @@ class Dataset:
 
     def events(self, intersection_id: str, start_s: float, end_s: float) -> Events:
         return self._events.get(intersection_id, Events.none()).between(start_s, end_s)
+
+    def detections(self, intersection_id: str, channels: Sequence[int], start_s: float, end_s: float) -> Events:
+        events = self._detections.get(intersection_id, Events.none()).between(start_s, end_s)
+        return take(events, np.isin(events.parameter, channels))
 
     def instants_s(self, intersection_id: str, area: Area) -> Ints:
         """The quarter-hours in which either feed has a row for the intersection."""

@@ -2,17 +2,19 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime
 from math import ceil
 
 from jomap.errors import JomapError
 from jomap.jobs.intersection import IntersectionJob, run_record
+from jomap.jobs.network import StoredNetwork
 from jomap.jobs.request import Outcome, Request
+from jomap.jobs.summaries import SummaryKeeper
 from jomap.settings import Settings
 from jomap.store import days
-from jomap.store.configuration import intersection_ids, read_site, timezones
+from jomap.store.configuration import intersection_ids, timezones
 from jomap.store.connection import Database, DatabaseUnavailable, Session
 from jomap.store.loading import partition_ahead
 from jomap.store.schema import require_current
@@ -36,29 +38,37 @@ def in_batches(ids: Sequence[str], batch_size: int, most_batches: int) -> list[l
     return [list(ids[first : first + size]) for first in range(0, len(ids), size)]
 
 
-def summarise_batch(database: Database, ids: Sequence[str], request: Request, settings: Settings) -> int:
-    """Build the missing and stale summaries ahead of `estimate_batch`, and count the days that have one."""
-    ready = set()
+def summarise_batch(
+    database: Database, ids: Sequence[str], request: Request, settings: Settings, in_run: Collection[str] = ()
+) -> int:
+    """Build the missing and stale summaries that `estimate_batch` needs, and count the days that were read.
+
+    Neighbours are done too, unless they are `in_run`, and so in some other batch.
+    """
+    read = 0
     with database.connect() as session, open_feeds(database, session, settings.sources) as feeds:
-        for intersection_id in ids:
+        network = StoredNetwork(session)
+        outside = {other for one in ids for other in network.neighbours.of(one)} - {*ids, *in_run}
+        for intersection_id in [*ids, *sorted(outside)]:
             try:
-                job = IntersectionJob(session, feeds, read_site(session, intersection_id), request, settings)
-                for day in job.earlier_days + job.asked_days:
-                    summaries = job.summarise(day)
-                    ready |= {summary.fingerprint for summary in (*summaries.history, summaries.today) if summary}
+                site = network.site(intersection_id)
+                dates = request.with_look_back(site.intersection.timezone, settings.schedule)
+                keeper = SummaryKeeper(session, feeds, site, settings.method)
+                read += keeper.refresh(dates, request.force and intersection_id in ids)
             except DatabaseUnavailable:
                 raise
             except Exception as error:  # Estimating meets the same fault, and records it.
                 log.warning("Intersection %s: %s", intersection_id, _reason(error))
-    return len(ready)
+    return read
 
 
 def estimate_batch(database: Database, ids: Sequence[str], request: Request, settings: Settings) -> Iterator[Outcome]:
     """An outcome for each day asked for, and for each day of the look-back that was redone."""
     with database.connect() as session, open_feeds(database, session, settings.sources) as feeds:
+        network = StoredNetwork(session)
         for intersection_id in ids:
             try:
-                job = IntersectionJob(session, feeds, read_site(session, intersection_id), request, settings)
+                job = IntersectionJob(session, feeds, network, intersection_id, request, settings)
             except DatabaseUnavailable:
                 raise
             except JomapError as error:

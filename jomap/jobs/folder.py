@@ -1,6 +1,6 @@
-"""Estimate a data set folder with no database: every day is summarised first, and then every day estimated."""
+"""Estimate a data set folder with no database: every day is summarised first, and then pooled and estimated."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 
@@ -9,19 +9,21 @@ import pyarrow as pa
 
 from jomap.core.service_day import local_date
 from jomap.errors import JomapError
+from jomap.feeds.clock import detections_on_gps_clock
+from jomap.feeds.rows import Feeds
 from jomap.feeds.source_rows import SourceRows
 from jomap.files.dataset import Dataset
 from jomap.files.raw import ReadReport
-from jomap.pipeline.estimate import DayResult, estimate_day
-from jomap.pipeline.fingerprints import result_basis, result_fingerprint
+from jomap.network.neighbours import Neighbours
+from jomap.pipeline.day import DayInputs
+from jomap.pipeline.estimate import DayResult
+from jomap.pipeline.pool import PackedEvidence
 from jomap.pipeline.summarise import summarise_day
-from jomap.priors.history import PackedSummary, Summaries
+from jomap.priors.history import PackedSummary
 from jomap.results.cycles import CYCLE_DEMAND
-from jomap.settings import Settings
+from jomap.settings import MethodSettings, Settings
 from jomap.site.configuration import DayConfig, SiteConfig
 from jomap.site.grid import area_around
-
-_Summaries = dict[tuple[str, date], PackedSummary | None]
 
 
 def estimate(folder: str | Path, settings: Settings | None = None) -> pd.DataFrame:
@@ -41,28 +43,37 @@ def estimate_folder(
     report: ReadReport,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> pa.Table:
+    results = folder_results(folder, settings, report, progress)
+    table = pa.concat_tables(
+        [CYCLE_DEMAND.empty_table(), *(one.tables["cycle_demand"] for one in results if one.tables)]
+    )
+    if not len(table):
+        raise JomapError(f"{folder}: no cycle could be formed. {' '.join(report.notices[-1:])}")
+    return table
+
+
+def folder_results(
+    folder: Path,
+    settings: Settings,
+    report: ReadReport,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> list[DayResult]:
     dataset = Dataset(folder, settings.files, report)
     dataset.read_feeds(area_around(site.movements) for site in dataset.sites.values() if site.movements)
     days = {name: days_with_rows(dataset, site) for name, site in dataset.sites.items() if site.movements}
     for name in dataset.sites.keys() - {name for name, dates in days.items() if dates}:
         report.notice(f"Intersection {name}: left out, as it has no movements or no rows in either feed")
-    configs = [dataset.sites[name].on(day, settings.method) for name, dates in days.items() for day in dates]
-    summaries: _Summaries = {}
-    for config in configs:
-        day_rows = SourceRows.fetch(dataset, config).between(*config.day.span_s)
-        summaries[config.intersection_id, config.day.date] = summarise_day(config, day_rows)
-        progress(len(summaries) // 2, len(configs))
-    tables = []
-    for config in configs:
-        result = _estimate_day(dataset, config, summaries)
-        if result.reason:
-            report.notice(f"Intersection {config.intersection_id}, {config.day.date}: {result.reason}")
-        tables.append(result.tables.get("cycle_demand", CYCLE_DEMAND.empty_table()))
-        progress((len(configs) + len(tables)) // 2, len(configs))
-    table = pa.concat_tables([CYCLE_DEMAND.empty_table(), *tables])
-    if not len(table):
-        raise JomapError(f"{folder}: no cycle could be formed. {' '.join(report.notices[-1:])}")
-    return table
+    work = [(name, day) for name, dates in days.items() for day in dates]
+    network, results = NetworkInMemory(dataset.sites), []
+    for done, (name, day) in enumerate(work):
+        network.summarise(dataset, dataset.sites[name].on(day, settings.method))
+        progress(done // 2, len(work))
+    for name, day in work:
+        results.append(network.estimate(dataset, name, day, settings.method))
+        if results[-1].reason:
+            report.notice(f"Intersection {name}, {day}: {results[-1].reason}")
+        progress((len(work) + len(results)) // 2, len(work))
+    return results
 
 
 def days_with_rows(dataset: Dataset, site: SiteConfig) -> list[date]:
@@ -70,12 +81,36 @@ def days_with_rows(dataset: Dataset, site: SiteConfig) -> list[date]:
     return sorted({local_date(instant_s, site.intersection.timezone) for instant_s in instants_s.tolist()})
 
 
-def _estimate_day(dataset: Dataset, config: DayConfig, made: _Summaries) -> DayResult:
-    site = dataset.sites[config.intersection_id]
-    summaries = Summaries.gather(site, config, lambda other: made.get((other.intersection_id, other.day.date)))
-    rows = SourceRows.fetch(dataset, config)
-    run_id = result_fingerprint(result_basis(config, summaries, provisional=False), rows)
-    try:
-        return estimate_day(config, rows, summaries, run_id)
-    except JomapError as error:
-        return DayResult("failed", str(error))
+class NetworkInMemory:
+    """Some signals, and the summaries that have been made of them."""
+
+    def __init__(self, sites: Mapping[str, SiteConfig]) -> None:
+        self._sites = sites
+        self._neighbours = Neighbours(
+            {name: [one.approach_wkt for one in site.movements] for name, site in sites.items()}
+        )
+        self.summaries: dict[tuple[str, date], PackedSummary | None] = {}
+
+    def summarise(self, feeds: Feeds, config: DayConfig) -> None:
+        day_rows = SourceRows.fetch(feeds, config).between(*config.day.span_s)
+        detections = detections_on_gps_clock(feeds, config).cleaned()
+        self.summaries[config.intersection_id, config.day.date] = summarise_day(config, day_rows, detections)
+
+    def estimate(self, feeds: Feeds, intersection_id: str, day: date, method: MethodSettings) -> DayResult:
+        sites = [self._sites[name] for name in (intersection_id, *self._neighbours.of(intersection_id))]
+        inputs = DayInputs.gather(sites, day, method, self._summary, self._evidence)
+        try:
+            return inputs.estimate(SourceRows.fetch(feeds, inputs.config))
+        except JomapError as error:
+            return DayResult("failed", str(error))
+
+    def _summary(self, config: DayConfig) -> PackedSummary | None:
+        return self.summaries.get((config.intersection_id, config.day.date))
+
+    def _evidence(self, configs: Sequence[DayConfig]) -> dict[date, PackedEvidence]:
+        found = {config.day.date: self._summary(config) for config in configs}
+        return {
+            day: PackedEvidence(one.fingerprint, one.scale_payload)
+            for day, one in found.items()
+            if one and one.scale_payload
+        }

@@ -29,7 +29,7 @@ def run_all(
     pool = ProcessPoolExecutor(min(jobs, len(ids)), multiprocessing.get_context("spawn"), _end_with_parent)
     try:
         batches = list(_shrinking_batches(ids, jobs, max(_DAYS_IN_BATCH // len(request.dates("UTC")), 1)))
-        for summarised in [pool.submit(summarise_batch, database, batch, request, settings) for batch in batches]:
+        for summarised in [pool.submit(summarise_batch, database, batch, request, settings, ids) for batch in batches]:
             summarised.result()
         for future in as_completed([pool.submit(_run, database, batch, request, settings) for batch in batches]):
             yield from future.result()

@@ -6,6 +6,7 @@ from typing import Literal
 
 from jomap.core.service_day import dates_between, local_date
 from jomap.errors import JomapError
+from jomap.settings import ScheduleSettings
 
 MAX_DAYS = 3_660
 
@@ -34,6 +35,10 @@ class Request:
         if self.first and self.last:
             return dates_between(self.first, self.last)
         return [local_date(self.as_of.timestamp(), timezone) - timedelta(days=0 if self.today else 1)]
+
+    def with_look_back(self, timezone: str, schedule: ScheduleSettings) -> list[date]:
+        dates = self.dates(timezone)
+        return dates_between(dates[0] - timedelta(days=0 if self.today else schedule.look_back_days), dates[-1])
 
 
 @dataclass(frozen=True)

@@ -29,17 +29,20 @@ class Doubts:
     """For each movement and cycle."""
     modelled: Bools
     """For each movement: whether its queue readings can be trusted to count its vehicles."""
+    served_off_green: Bools
+    """For each movement: whether vehicles also leave outside its phase, so that its greens do not bound it."""
 
 
 def find_doubts(observation: Observation) -> Doubts:
-    flags, modelled = [], []
+    flags, modelled, served_off_green = [], [], []
     for lane_group in observation.movements:
         turn_flags, follows_phase = _turning_doubts(lane_group, observation)
         flags.append(turn_flags | Flag.QUEUE_REACHES_LINE_END * _reaches_line_end(lane_group))
         modelled.append(follows_phase)
+        served_off_green.append(bool(turn_flags) or not follows_phase)
     _flag_bay_overflows(observation, flags)
     # With no valid queue at all, doubtful readings are still the only ones that show the penetration.
-    return Doubts(flags, np.array(modelled) | (not any(modelled)))
+    return Doubts(flags, np.array(modelled) | (not any(modelled)), np.array(served_off_green))
 
 
 def _turning_doubts(lane_group: MovementObservation, observation: Observation) -> tuple[int, bool]:

@@ -1,5 +1,6 @@
 """All that the two feeds show of one intersection over a span of time, movement by movement."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from jomap.signals.cycles import Cycles
 from jomap.signals.timing import Timing
 from jomap.site.configuration import DayConfig
 from jomap.site.geometry import approach_line
+from jomap.site.queue_geometry import QueueGeometry
 from jomap.site.records import Movement
 from jomap.trajectories.passages import LineTraffic, follow_line
 
@@ -20,7 +22,7 @@ from jomap.trajectories.passages import LineTraffic, follow_line
 @dataclass(frozen=True)
 class MovementObservation:
     movement: Movement
-    jam_spacing_m: float
+    geometry: QueueGeometry
     traffic: LineTraffic
     cycles: Cycles
     """Their status covers both feeds."""
@@ -45,19 +47,39 @@ class Observation:
     feed_gaps_s: Floats
 
     @property
+    def strays_s(self) -> dict[str, Floats]:
+        """For each approach, when the passages crossed whose turn is in no movement."""
+        strays_s = {}
+        for lane_group in self.movements:
+            movement, passages = lane_group.movement, lane_group.traffic.passages
+            listed = "".join(one.turns for one in self.config.movements_beside(movement.approach_wkt))
+            strays_s[movement.approach] = passages.cross_s[~passages.making(listed)]
+        return strays_s
+
+    @property
     def has_cvs(self) -> bool:
         return any(len(lane_group.cvs) for lane_group in self.movements)
 
 
-def observe(config: DayConfig, points: Points, timing: Timing, daily_shape: Floats = TYPICAL_DAY) -> Observation:
+def observe(
+    config: DayConfig,
+    points: Points,
+    timing: Timing,
+    geometry: Sequence[QueueGeometry] = (),
+    daily_shape: Floats = TYPICAL_DAY,
+) -> Observation:
     """The points must be cleaned. `daily_shape` is the relative CV rate expected in each quarter-hour."""
-    wkts = {movement.approach_wkt for movement in config.movements}
-    lines = {wkt: follow_line(points, approach_line(wkt), config.method) for wkt in wkts}
+    lines = {
+        wkt: follow_line(points, approach_line(wkt), config.method, config.movements_beside(wkt))
+        for wkt in config.lines
+    }
     movements = []
-    for movement, spacing_m, cycles in zip(config.movements, config.jam_spacings_m, timing.cycles, strict=True):
+    for movement, queue, cycles in zip(
+        config.movements, geometry or config.nominal_geometry, timing.cycles, strict=True
+    ):
         traffic = lines[movement.approach_wkt]
-        cvs = place_in_queues(traffic, movement.turns, cycles, spacing_m)
-        movements.append(MovementObservation(movement, spacing_m, traffic, cycles, cvs))
+        cvs = place_in_queues(traffic, movement.turns, cycles, queue)
+        movements.append(MovementObservation(movement, queue, traffic, cycles, cvs))
 
     crossings_s = np.sort(np.concatenate([lane_group.crossings_s for lane_group in movements]))
     gaps_s = np.empty((0, 2))

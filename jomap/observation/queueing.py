@@ -6,8 +6,9 @@ import numpy as np
 
 from jomap.core.arrays import Bools, Floats, Ints, take
 from jomap.core.kernels import kernel
-from jomap.core.physics import FIRST_CAR_M, START_UP_WAVE_MPS
+from jomap.core.physics import START_UP_WAVE_MPS
 from jomap.signals.cycles import Cycles
+from jomap.site.queue_geometry import QueueGeometry
 from jomap.trajectories.passages import LineTraffic
 
 STOPPED_ONCE, STOPPED_AGAIN, NOT_STOPPED = 1, 2, 3
@@ -53,7 +54,8 @@ class Cvs:
     residual_position: Floats
     """At the stop that the next cycle's green released."""
     final_position: Floats
-    """At the last stop that any green released; that green's cycle and the queue-leaving time follow."""
+    """At the last stop that any green released; that stop's metres, green and queue-leaving time follow."""
+    final_stop_m: Floats
     final_cycle: Ints
     leave_s: Floats
     farthest_stop_m: Floats
@@ -74,7 +76,7 @@ class Cvs:
         return ~self.stopped & (self.cross_s - self.unhindered_s < _CRAWL_DELAY_S)
 
 
-def place_in_queues(traffic: LineTraffic, turns: str, cycles: Cycles, jam_spacing_m: float) -> Cvs:
+def place_in_queues(traffic: LineTraffic, turns: str, cycles: Cycles, geometry: QueueGeometry) -> Cvs:
     passages = traffic.passages
     chosen = passages.making(turns)
     stops = take(traffic.stops, chosen[traffic.stops.passage])
@@ -102,7 +104,7 @@ def place_in_queues(traffic: LineTraffic, turns: str, cycles: Cycles, jam_spacin
     arrival_s[chasing] = cycles.start_s[cycle[chasing]] - _JUST_BEFORE_S
     cycle[chasing] -= 1
 
-    position = np.maximum(stops.leave_m - FIRST_CAR_M, 0) / jam_spacing_m  # Eq. 2a
+    position = geometry.position(stops.leave_m)
     released = released_by >= 0
     final_cycle = np.nan_to_num(by_passage(released_by.astype(np.float64), released), nan=-1).astype(np.int64)
     cvs = Cvs(
@@ -113,6 +115,7 @@ def place_in_queues(traffic: LineTraffic, turns: str, cycles: Cycles, jam_spacin
         position=by_passage(position, released & (released_by == cycle[passage])),
         residual_position=by_passage(position, released & (released_by == cycle[passage] + 1)),
         final_position=by_passage(position, released),
+        final_stop_m=by_passage(stops.leave_m, released),
         final_cycle=final_cycle,
         leave_s=by_passage(stops.leave_s, released),
         farthest_stop_m=by_passage(stops.join_m, first),

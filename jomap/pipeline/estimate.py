@@ -1,4 +1,4 @@
-"""The last stage: one intersection-day's results, from its source rows and the summaries."""
+"""The last stage: one intersection-day's results, from its source rows, its summaries and the pooled scale."""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -9,27 +9,32 @@ import pyarrow as pa
 from jomap.checks.finding import Finding
 from jomap.checks.nightly import check_observation
 from jomap.core.labels import Flag
+from jomap.core.statistics import Z_90
 from jomap.errors import JomapError
 from jomap.estimation.paper.joint import JointEstimates, estimate_jointly
-from jomap.estimation.smoother.estimates import Penetration, Smoothed, smoothed_demand
-from jomap.estimation.smoother.fit import fit_smoother
+from jomap.estimation.smoother.estimates import Smoothed, smooth
+from jomap.estimation.smoother.totals import Totals
 from jomap.feeds.rows import Events, Points
 from jomap.feeds.source_rows import SourceRows
+from jomap.network.calibration import Calibration
 from jomap.observation.assumptions import Doubts, find_doubts
 from jomap.observation.observe import Observation, observe
 from jomap.priors.feed_change import feed_changed
 from jomap.priors.fit import Priors, daily_shape, fit_priors
 from jomap.priors.history import Summaries
 from jomap.priors.summary import summarise
+from jomap.results.calibration import calibration_rows, signal_penetration
 from jomap.results.cycles import cycle_rows
 from jomap.results.movements import MovementArrays, finished_only, movement_arrays, with_unlogged_spans
 from jomap.results.priors import prior_rows
-from jomap.results.runs import cycle_totals, feed_totals, passage_totals, penetration_columns, why_no_estimate
+from jomap.results.runs import cycle_totals, feed_totals, passage_totals, why_no_estimate
 from jomap.results.tracks import peak_track_rows
 from jomap.signals.cycles import SignalLog
 from jomap.signals.timing import logged_timing
 from jomap.site.configuration import DayConfig
 
+_UNCERTAIN_RATIO = 1.5
+"""Of the ends of the interval of a movement's total: about 20% either way. Assumed: more than a study allows."""
 _FOREIGN_LOG_SERVICES = 10
 """Assumed: a log in which some phase was served this often is long enough to show the movements' phases too."""
 
@@ -51,41 +56,44 @@ class _Estimates:
     joint: list[JointEstimates]
     smoothed: list[Smoothed]
     doubts: Doubts
-    penetration: Penetration | None
-    day_flags: Flag
+    totals: Totals | None
+    """None if there was no CV in any valid cycle."""
+    day_flags: list[int]
 
 
 def estimate_day(
-    config: DayConfig, rows: SourceRows, summaries: Summaries, run_id: str, provisional: bool = False
+    config: DayConfig,
+    rows: SourceRows,
+    summaries: Summaries,
+    calibration: Calibration,
+    run_id: str,
+    provisional: bool = False,
 ) -> DayResult:
-    if not config.movements:
-        return DayResult("no_data", "no movement is valid on this date")
+    """There must be a movement."""
     day_rows = rows.between(*config.day.span_s)
     run_columns = feed_totals(day_rows)
-    if not len(day_rows.points) and not len(day_rows.events):
-        return DayResult("no_data", "neither feed has a row for this day", {}, run_columns)
-
     log = SignalLog(rows.events)
     timing = logged_timing(log, config.movements)
-    observation = observe(config, rows.points, timing, daily_shape(summaries.earlier_days))
+    observation = observe(config, rows.points, timing, calibration.geometry, daily_shape(summaries.earlier_days))
     _refuse_foreign_log(observation, log, day_rows.events)
-    priors = _fit_priors(config, summaries)
-    estimates = _estimate(observation, priors, summaries)
+    priors = _fit_priors(config, summaries, calibration)
+    estimates = _estimate(observation, priors, summaries, calibration)
     findings = [finding for finding in check_observation(observation, log) if finding.flag]
     by_movement = _lay_out(observation, priors, estimates, findings, provisional)
     cycles = cycle_rows(config, by_movement, run_id)
 
     run_columns |= passage_totals(observation) | cycle_totals(config, cycles)
-    if not run_columns["cycles_estimated"]:
+    if not estimates.totals or not run_columns["cycles_estimated"]:
         reason = why_no_estimate(day_rows, run_columns["passages"])
         return DayResult("no_data", reason, {"cycle_demand": cycles}, run_columns)
     tables = {
         "cycle_demand": cycles,
         "alpha_priors": prior_rows(config, priors, run_id),
+        "calibration": calibration_rows(config, calibration, estimates.totals, run_id),
         "peak_tracks": peak_track_rows(observation, by_movement),
     }
-    reason = "; ".join(map(str, findings))
-    return DayResult("ok", reason or None, tables, run_columns | penetration_columns(estimates.penetration))
+    reason = "; ".join([*map(str, findings), *(f"calibration left out {one}" for one in calibration.left_out)])
+    return DayResult("ok", reason or None, tables, run_columns | signal_penetration(estimates.totals))
 
 
 def _refuse_foreign_log(observation: Observation, log: SignalLog, day_events: Events) -> None:
@@ -95,26 +103,26 @@ def _refuse_foreign_log(observation: Observation, log: SignalLog, day_events: Ev
         raise JomapError(f"no movement has a cycle: they name phases {wanted}, and the log has {sorted(log.phases)}")
 
 
-def _fit_priors(config: DayConfig, summaries: Summaries) -> Priors:
+def _fit_priors(config: DayConfig, summaries: Summaries, calibration: Calibration) -> Priors:
     if summaries.today:
-        return fit_priors(config, [*summaries.earlier_days, summaries.today.arrays])
-    nothing = observe(config, Points.none(), logged_timing(SignalLog(Events.none()), config.movements))
-    return fit_priors(config, [*summaries.earlier_days, summarise(nothing)])
+        today = summaries.today.arrays
+    else:
+        today = summarise(observe(config, Points.none(), logged_timing(SignalLog(Events.none()), config.movements)))
+    return fit_priors(config, [*summaries.earlier_days, today], calibration.geometry)
 
 
-def _estimate(observation: Observation, priors: Priors, summaries: Summaries) -> _Estimates:
+def _estimate(observation: Observation, priors: Priors, summaries: Summaries, calibration: Calibration) -> _Estimates:
     joint = estimate_jointly(observation, priors)
     doubts = find_doubts(observation)
     if not observation.has_cvs:
-        unknown = [Smoothed(*np.full((4, len(cycles)), np.nan)) for cycles in observation.timing.cycles]
-        return _Estimates(joint, unknown, doubts, None, Flag(0))
+        unknown = [Smoothed.spread(cycles.ok) for cycles in observation.timing.cycles]
+        return _Estimates(joint, unknown, doubts, None, [0] * len(joint))
     history = summaries.earlier_days
     today, day_before = (one.arrays if one else None for one in (summaries.today, summaries.day_before))
-    fit = fit_smoother(observation, priors, doubts.modelled, history, today)
-    penetration = Penetration.of(fit)
-    day_flags = Flag.FEW_CVS * penetration.is_uncertain
+    smoothed, totals = smooth(observation, priors, doubts, calibration, history, today)
+    day_flags = Flag.FEW_CVS * (2 * Z_90 * totals.log_sd > np.log(_UNCERTAIN_RATIO))
     day_flags |= Flag.FEED_CHANGED * (today is not None and feed_changed(today, history, day_before))
-    return _Estimates(joint, smoothed_demand(fit, observation, history), doubts, penetration, Flag(day_flags))
+    return _Estimates(joint, smoothed, doubts, totals, list(day_flags))
 
 
 def _lay_out(
@@ -122,11 +130,12 @@ def _lay_out(
 ) -> list[MovementArrays]:
     by_movement = []
     for z, lane_group in enumerate(observation.movements):
-        flags = estimates.doubts.flags[z] | estimates.day_flags
+        flags = estimates.doubts.flags[z] | estimates.day_flags[z]
         for finding in findings:
             flags |= finding.flag * finding.touches(lane_group.movement.label)
-        has_history = priors.cv_count[:, z].any()
-        arrays = movement_arrays(lane_group, has_history, estimates.joint[z], estimates.smoothed[z], flags)
+        on_line = observation.config.line_of_movement == observation.config.line_of_movement[z]
+        line_has_cvs = bool(len(lane_group.traffic.passages.turn) or priors.cv_count[:, on_line].any())
+        arrays = movement_arrays(lane_group, line_has_cvs, estimates.joint[z], estimates.smoothed[z], flags)
         if provisional:
             arrays = finished_only(arrays, observation.points)
         by_movement.append(with_unlogged_spans(arrays, lane_group, observation, provisional))

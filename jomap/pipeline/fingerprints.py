@@ -1,12 +1,14 @@
 """Hashes of all that a summary or a result depends on, so that a stale one can be found."""
 
 import hashlib
+from collections.abc import Sequence
 
+from jomap.feeds.rows import Events
 from jomap.feeds.source_rows import SourceRows
 from jomap.priors.history import Summaries
 from jomap.site.configuration import DayConfig
 
-METHOD_VERSION = 1
+METHOD_VERSION = 2
 """Raise it when a change to the code changes results, so that stored ones count as stale."""
 
 
@@ -19,14 +21,14 @@ def layout_fingerprint(config: DayConfig) -> str:
     return hashlib.sha256(config.layout.encode()).hexdigest()[:16]
 
 
-def summary_fingerprint(config: DayConfig, day_rows: SourceRows) -> str:
-    return fingerprint(config.identity, day_rows.digest())
+def summary_fingerprint(config: DayConfig, day_rows: SourceRows, detections: Events) -> str:
+    return fingerprint(config.identity, day_rows.digest(), detections.digest())
 
 
-def result_basis(config: DayConfig, summaries: Summaries, provisional: bool) -> str:
-    """A fingerprint of all that a result depends on but its own rows."""
+def result_basis(config: DayConfig, summaries: Summaries, pooled: Sequence[str], provisional: bool) -> str:
+    """A fingerprint of all that a result depends on but its own rows. `pooled` are those of the signals' evidence."""
     used = (*summaries.history, summaries.day_before, summaries.today)
-    return fingerprint(config.identity, [summary.fingerprint for summary in used if summary], provisional)
+    return fingerprint(config.identity, [summary.fingerprint for summary in used if summary], list(pooled), provisional)
 
 
 def result_fingerprint(basis: str, rows: SourceRows) -> str:

@@ -1,26 +1,38 @@
-"""The first stage: what one intersection's own rows of one day leave behind for other days."""
+"""The first stage: what one intersection's own rows of one day leave behind for other days and other signals."""
 
+import numpy as np
+from scipy.special import expit
+
+from jomap.core.arrays import Floats
 from jomap.estimation.smoother.evidence import with_evidence
-from jomap.estimation.smoother.fit import fit_smoother
+from jomap.estimation.smoother.parts import cycle_parts
+from jomap.feeds.rows import Events
 from jomap.feeds.source_rows import SourceRows
 from jomap.observation.assumptions import find_doubts
 from jomap.observation.observe import observe
 from jomap.pipeline.fingerprints import summary_fingerprint
 from jomap.priors.fit import fit_priors
 from jomap.priors.history import PackedSummary
+from jomap.priors.scale_evidence import scale_evidence
 from jomap.priors.summary import summarise
 from jomap.signals.cycles import SignalLog
 from jomap.signals.timing import logged_timing
 from jomap.site.configuration import DayConfig
 
 
-def summarise_day(config: DayConfig, day_rows: SourceRows) -> PackedSummary | None:
-    """None if either feed has no rows. `day_rows` must hold no row of another day."""
+def summarise_day(config: DayConfig, day_rows: SourceRows, detections: Events) -> PackedSummary | None:
+    """None if either feed has no rows. `day_rows` must hold no row of another day, and `detections` be cleaned."""
     if not len(day_rows.points) or not len(day_rows.events):
         return None
     observation = observe(config, day_rows.points, logged_timing(SignalLog(day_rows.events), config.movements))
     summary = summarise(observation)
     if observation.has_cvs:
-        fit = fit_smoother(observation, fit_priors(config, [summary]), find_doubts(observation).modelled, [], None)
-        summary = with_evidence(summary, fit, config.day)
-    return PackedSummary(summary_fingerprint(config, day_rows), summary.to_bytes())
+        parts = cycle_parts(observation, fit_priors(config, [summary], config.nominal_geometry))
+        summary = with_evidence(summary, parts, find_doubts(observation).modelled, config.day)
+    scale = scale_evidence(observation, detections, _log_penetration(*summary.log_ratio))
+    return PackedSummary(summary_fingerprint(config, day_rows, detections), summary.to_bytes(), scale.to_bytes())
+
+
+def _log_penetration(log_ratio: float, variance: float) -> Floats:
+    """The mean and variance, from those of the log ratio of unseen vehicles to CVs."""
+    return np.array([-np.logaddexp(0, log_ratio), variance * expit(log_ratio) ** 2])

@@ -1,5 +1,6 @@
 """How a queue discharges: the wave that sets it moving (Eq. 5), and the green that each position in it waits."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from jomap.core.arrays import Floats, Ints, totals
 from jomap.observation.observe import MovementObservation
+from jomap.site.queue_geometry import QueueGeometry
 
 _COUNT, _N, _NN, _LEAVE, _N_LEAVE, _LEAVE_SQUARED, _CROSS, _N_CROSS, _CROSS_SQUARED, _FAST, _FAST_MPS = range(11)
 """The columns of the sums over released CVs. Their order is a stored format (`DaySummary.discharge`).
@@ -100,6 +102,19 @@ def discharge_sums(lane_group: MovementObservation, slot: Ints, slots: int) -> F
         _FAST_MPS: np.where(fast, cvs.cross_speed_mps, 0),
     }
     return np.column_stack([totals(slot[usable], slots, terms[column][usable]) for column in sorted(terms)])
+
+
+def in_geometry(sums: Floats, made_in: Sequence[QueueGeometry], wanted: Sequence[QueueGeometry]) -> Floats:
+    """The sums, had positions been counted in another geometry: each n becomes a n + b."""
+    a = np.array([old.jam_spacing_m / new.jam_spacing_m for old, new in zip(made_in, wanted, strict=True)])
+    b = np.array(
+        [(old.first_car_m - new.first_car_m) / new.jam_spacing_m for old, new in zip(made_in, wanted, strict=True)]
+    )
+    moved = sums.copy()
+    moved[..., _NN] = a**2 * sums[..., _NN] + 2 * a * b * sums[..., _N] + b**2 * sums[..., _COUNT]
+    for with_n, alone in ((_N, _COUNT), (_N_LEAVE, _LEAVE), (_N_CROSS, _CROSS)):
+        moved[..., with_n] = a * sums[..., with_n] + b * sums[..., alone]
+    return moved
 
 
 def fit_discharge(sums: Floats, jam_spacing_m: Floats) -> Discharge:

@@ -8,10 +8,11 @@ import numpy as np
 from jomap.core.arrays import Floats
 from jomap.core.service_day import SLOT_S, SLOTS
 from jomap.observation.feed_gaps import TYPICAL_DAY
-from jomap.priors.discharge import Discharge, fit_discharge
+from jomap.priors.discharge import Discharge, fit_discharge, in_geometry
 from jomap.priors.profile import fit_profile
 from jomap.priors.summary import SHARE_BIN_S, SHARE_BINS, DaySummary
 from jomap.site.configuration import DayConfig
+from jomap.site.queue_geometry import QueueGeometry
 
 _FEW_CVS = 20
 """With fewer, a period's prior is labelled `whole_day`. Assumed: the day's shares then still weigh a fifth or more."""
@@ -38,7 +39,7 @@ class Priors:
     discharge: Discharge
 
 
-def fit_priors(config: DayConfig, summaries: Sequence[DaySummary]) -> Priors:
+def fit_priors(config: DayConfig, summaries: Sequence[DaySummary], geometry: Sequence[QueueGeometry]) -> Priors:
     """`summaries` ends with that of the day itself."""
     periods = np.arange(len(config.period_names))[:, None]
     in_period = config.period_at_clock((np.arange(SHARE_BINS) + 0.5) * SHARE_BIN_S) == periods
@@ -56,6 +57,7 @@ def fit_priors(config: DayConfig, summaries: Sequence[DaySummary]) -> Priors:
     source = [
         "whole_day" if sample.sum() < _FEW_CVS else "history" if sample[:-1].any() else "same_day" for sample in samples
     ]
+    discharge_sums = in_geometry(by_period("discharge"), config.nominal_geometry, geometry)
     return Priors(
         alpha_mean=mean,
         alpha_variance=variance,
@@ -64,7 +66,7 @@ def fit_priors(config: DayConfig, summaries: Sequence[DaySummary]) -> Priors:
         day_count=np.array([sample.any(axis=(1, 2)).sum() for sample in samples]),
         source=source,
         profile=fit_profile(arrivals, by_period("profile_exposure_s")),
-        discharge=fit_discharge(by_period("discharge"), np.array(config.jam_spacings_m)),
+        discharge=fit_discharge(discharge_sums, np.array([one.jam_spacing_m for one in geometry])),
     )
 
 

@@ -15,6 +15,8 @@ class PackedSummary:
 
     fingerprint: str
     payload: bytes
+    scale_payload: bytes | None
+    """None if release 0.1 made it."""
 
     @cached_property
     def arrays(self) -> DaySummary:

@@ -1,10 +1,6 @@
 """What one day's source rows leave behind for later days."""
 
-import json
-import zlib
 from dataclasses import dataclass
-from math import prod
-from typing import Self
 
 import numpy as np
 
@@ -12,6 +8,7 @@ from jomap.core.arrays import Bools, Floats, overlaps, totals
 from jomap.core.service_day import DAY_S, SLOTS
 from jomap.observation.observe import Observation
 from jomap.priors.discharge import discharge_sums
+from jomap.priors.packing import Packable
 from jomap.priors.profile import BINS, GREEN_BINS, RED_BINS, bin_lengths_s, bin_position
 
 SHARE_BIN_S = 300
@@ -20,7 +17,7 @@ SHARE_BINS = DAY_S // SHARE_BIN_S
 
 
 @dataclass(frozen=True)
-class DaySummary:
+class DaySummary(Packable):
     """Arrays by local clock time, then movement. Times when either feed was down are left out.
 
     The names of the fields, their bins and the order of their columns are a stored format.
@@ -44,25 +41,10 @@ class DaySummary:
     """The mean and variance of the log ratio of unseen vehicles to CVs."""
     timing_precision: Floats
     timing_score: Floats
-    share_tallies: Floats
 
     @property
     def profile_exposure_s(self) -> Floats:
         return np.repeat(self.red_green_s / (RED_BINS, GREEN_BINS), [RED_BINS, GREEN_BINS], axis=-1)
-
-    def to_bytes(self) -> bytes:
-        """Deflated: a line of JSON with each field's shape, and then their values as little-endian float32."""
-        shapes = json.dumps({name: array.shape for name, array in vars(self).items()})
-        values = np.concatenate([array.ravel() for array in vars(self).values()], dtype="<f4")
-        return zlib.compress(f"{shapes}\n".encode() + values.tobytes(), 1)
-
-    @classmethod
-    def from_bytes(cls, payload: bytes) -> Self:
-        header, values = zlib.decompress(payload).split(b"\n", 1)
-        shapes = json.loads(header)
-        ends = np.cumsum([prod(shape) for shape in shapes.values()])
-        arrays = np.split(np.frombuffer(values, "<f4").astype(np.float64), ends[:-1])
-        return cls(**{name: array.reshape(shapes[name]) for name, array in zip(shapes, arrays, strict=True)})
 
 
 def summarise(observation: Observation) -> DaySummary:
@@ -91,7 +73,6 @@ def summarise(observation: Observation) -> DaySummary:
         log_ratio=np.array([0, np.inf]),
         timing_precision=np.zeros(1),
         timing_score=np.zeros(1),
-        share_tallies=np.zeros(1),
     )
 
 

@@ -12,6 +12,7 @@ from jomap.site.configuration import DayConfig
 
 _INSTANT = pa.timestamp("us", "UTC")
 DEMANDS = ("jomap", "jomle", "wmle", "smoothed", "smoothed_low", "smoothed_high")
+_ERRORS = ["error_cycle_sd", "error_hour_sd", "error_day_sd"]
 CYCLE_DEMAND = pa.schema([
     ("intersection_id", pa.string()), ("approach", pa.string()), ("turns", pa.string()), ("cycle_start", _INSTANT),
     ("phase", pa.int64()), ("lanes", pa.int64()), ("cycle_end", _INSTANT), ("green_s", pa.float64()),
@@ -19,8 +20,9 @@ CYCLE_DEMAND = pa.schema([
     ("queued_cv_count", pa.int64()), ("initial_queue", pa.float64()), ("oversaturated", pa.bool_()),
     ("capacity", pa.float64()), *((f"demand_{name}", pa.float64()) for name in DEMANDS),
     ("status", pa.string()), ("flags", pa.list_(pa.string())), ("run_id", pa.string()),
+    *((name, pa.float64()) for name in _ERRORS),
 ])  # fmt: skip
-_MEASURES = CYCLE_DEMAND.names[CYCLE_DEMAND.names.index("cv_count") : CYCLE_DEMAND.names.index("status")]
+_MEASURES = CYCLE_DEMAND.names[CYCLE_DEMAND.names.index("cv_count") : CYCLE_DEMAND.names.index("status")] + _ERRORS
 
 
 def cycle_rows(config: DayConfig, by_movement: Sequence[Mapping[str, Any]], run_id: str) -> pa.Table:

@@ -18,16 +18,18 @@ _STILL_QUEUEING_S = 120
 """Assumed: about one cycle, in which a queued CV crosses and shows its turn."""
 _NO_SHARE_VEH = 0.0005
 """Numerical: a smaller demand rounds to zero in the three decimals of `cycle_demand`."""
+_FAR_ABOVE_CAPACITY, _FAR_ABOVE_VEH = 2, 3
+"""Assumed: even the cycle in which a jam forms seldom brings twice what its green serves, and a few more."""
 _OVERSATURATED_CHANCE = 0.5
 """The chance of a queue at its end above which a cycle is oversaturated. Assumed: more likely than not."""
 
 
 def movement_arrays(
-    lane_group: MovementObservation, has_history: np.bool_, joint: JointEstimates, smoothed: Smoothed, doubts: Ints
+    lane_group: MovementObservation, line_has_cvs: bool, joint: JointEstimates, smoothed: Smoothed, doubts: Ints
 ) -> MovementArrays:
     cycles, cvs = lane_group.cycles, lane_group.cvs
-    # With no CV today or in its history, a wrong line cannot be told from an empty lane.
-    no_cvs = (not len(cvs) and not has_history) | np.isnan(smoothed.demand)
+    # If no CV has ever followed the line, a wrong line cannot be told from an empty road.
+    no_cvs = (not line_has_cvs) | np.isnan(smoothed.demand)
     status = np.where(cycles.ok & no_cvs, Status.NO_CVS_ON_MOVEMENT, cycles.status)
     no_share = joint.jomap < _NO_SHARE_VEH
     left_a_cv = totals(cvs.cycle, len(cycles), np.isfinite(cvs.residual_position)) > 0
@@ -38,6 +40,9 @@ def movement_arrays(
         | Flag.NO_QUEUED_CV_AT_INTERSECTION * np.isnan(joint.jomap)
         | Flag.SHARE_AT_ZERO * no_share
         | Flag.RATE_AT_CAP * joint.at_cap
+        | Flag.JOMAP_ABOVE_CAPACITY * (joint.jomap > _FAR_ABOVE_CAPACITY * joint.capacity + _FAR_ABOVE_VEH)
+        | Flag.HELD_TO_CAPACITY * (smoothed.held_to_capacity == 1)
+        | Flag.CALIBRATED * (smoothed.counted == 1)
     )
     return {
         "start_s": cycles.start_s,
@@ -56,6 +61,9 @@ def movement_arrays(
         "demand_smoothed": smoothed.demand,
         "demand_smoothed_low": smoothed.low,
         "demand_smoothed_high": smoothed.high,
+        "error_cycle_sd": smoothed.cycle_sd,
+        "error_hour_sd": smoothed.hour_sd,
+        "error_day_sd": smoothed.day_sd,
     }
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jomap.estimation.smoother.estimates import Penetration
+from jomap.core.arrays import Floats
 from jomap.feeds.source_rows import SourceRows
 from jomap.observation.observe import Observation
 from jomap.site.configuration import DayConfig
@@ -23,17 +23,16 @@ def feed_totals(day_rows: SourceRows) -> dict[str, Any]:
 
 def passage_totals(observation: Observation) -> dict[str, Any]:
     start_s, end_s = observation.config.day.span_s
+
+    def in_day(instants_s: Floats) -> int:
+        return int(np.sum((instants_s >= start_s) & (instants_s < end_s)))
+
     lines = {lane_group.movement.approach_wkt: lane_group.traffic for lane_group in observation.movements}
     return {
-        "passages": int(np.sum((observation.crossings_s >= start_s) & (observation.crossings_s < end_s))),
+        "passages": in_day(observation.crossings_s),
+        "passages_in_no_movement": sum(map(in_day, observation.strays_s.values())),
         "passages_unfinished": sum(traffic.unfinished for traffic in lines.values()),
     }
-
-
-def penetration_columns(penetration: Penetration | None) -> dict[str, Any]:
-    if not penetration:
-        return {}
-    return {"penetration": penetration.share, "penetration_low": penetration.low, "penetration_high": penetration.high}
 
 
 def cycle_totals(config: DayConfig, cycles: pa.Table) -> dict[str, Any]:

@@ -10,13 +10,19 @@ from typing import Any
 import numpy as np
 
 from jomap.core.arrays import Floats, Ints
-from jomap.core.service_day import ServiceDay
+from jomap.core.physics import FIRST_CAR_M
+from jomap.core.service_day import ServiceDay, dates_between, local_date
 from jomap.errors import JomapError
 from jomap.settings import MethodSettings
-from jomap.site.records import ClockOffset, Holiday, Intersection, Movement, TodPeriod
+from jomap.site.queue_geometry import QueueGeometry
+from jomap.site.records import CalibrationCount, ClockOffset, Detector, Holiday, Intersection, Movement, TodPeriod
 
 _DEFAULT_PERIOD_HOURS = {"weekday": (0, 6, 9, 15, 19, 24), "weekend": (0, 8, 20, 24)}
 """Where the default periods start and end. Assumed: the usual plans of night, peaks, midday and evening."""
+_COUNT_MEMORY_DAYS = 366
+"""How long a count goes on calibrating. Assumed: the fleet, and so the jam spacing, changes little in a year."""
+_OLDER_COUNTED_DAYS = 3
+"""Of the counted days before the history, how many are used. Assumed: as many as a usual study counts."""
 _LAYOUT_FIELDS = (
     "intersection_id", "approach", "turns", "phase", "lanes", "approach_wkt", "phase_kind", "permissive_phase",
 )  # fmt: skip
@@ -32,22 +38,49 @@ class DayConfig:
     kind: str
     movements: tuple[Movement, ...]
     """Sorted by approach and turns."""
-    jam_spacings_m: tuple[float, ...]
+    given_spacings_m: tuple[float | None, ...]
+    """For each movement, the jam spacing that the user gives it or its intersection, if any."""
     periods: tuple[TodPeriod, ...]
     clock_offsets_s: tuple[float, float, float]
     """How far the controller runs ahead on the day before, the day itself and the day after."""
     method: MethodSettings
+    detectors: tuple[Detector, ...] = ()
 
     @cached_property
     def layout(self) -> str:
         """Equal on two days if one's history may serve the other."""
-        return repr([{name: getattr(movement, name) for name in _LAYOUT_FIELDS} for movement in self.movements])
+        fields = [{name: getattr(movement, name) for name in _LAYOUT_FIELDS} for movement in self.movements]
+        exits = [movement.exit_wkt for movement in self.movements]
+        return repr(fields) + repr(exits) * any(exits)
 
     @cached_property
     def identity(self) -> str:
         periods = [(period.label, period.start_time, period.end_time) for period in self.periods]
-        parts = (self.layout, self.jam_spacings_m, periods, self.kind, self.clock_offsets_s)
+        channels = [(one.approach, one.turns, one.channel) for one in self.detectors]
+        parts = (self.layout, self.given_spacings_m, periods, self.kind, self.clock_offsets_s, channels)
         return repr((self.intersection_id, self.day, *parts, self.method.model_dump(exclude={"history_days"})))
+
+    @cached_property
+    def nominal_geometry(self) -> list[QueueGeometry]:
+        """For each movement, before anything is learnt. Summaries are made in it."""
+        return [
+            QueueGeometry(FIRST_CAR_M, given_m or self.method.default_jam_spacing_m, float(movement.lanes))
+            for movement, given_m in zip(self.movements, self.given_spacings_m, strict=True)
+        ]
+
+    @cached_property
+    def lines(self) -> list[str]:
+        """Each distinct `approach_wkt`."""
+        return list(dict.fromkeys(movement.approach_wkt for movement in self.movements))
+
+    @cached_property
+    def line_of_movement(self) -> Ints:
+        return np.array([self.lines.index(movement.approach_wkt) for movement in self.movements], dtype=np.int64)
+
+    def movements_beside(self, wkt: str) -> list[Movement]:
+        """All movements of the approaches that use this line."""
+        approaches = {movement.approach for movement in self.movements if movement.approach_wkt == wkt}
+        return [movement for movement in self.movements if movement.approach in approaches]
 
     @cached_property
     def lanes(self) -> Floats:
@@ -87,6 +120,8 @@ class SiteConfig:
     tod_periods: Sequence[TodPeriod] = ()
     holidays: Sequence[Holiday] = ()
     clock_offsets: Sequence[ClockOffset] = ()
+    detectors: Sequence[Detector] = ()
+    calibration_counts: Sequence[CalibrationCount] = ()
 
     @property
     def id(self) -> str:
@@ -100,17 +135,17 @@ class SiteConfig:
         movements = self._movements_on(day)
         periods = [period for period in self.tod_periods if period.holds_on(day) and period.days in ("all", kind)]
         periods.sort(key=lambda p: (p.since, p.days != "all", p.start_time, p.end_time, p.label))
-        spacing_m = self.intersection.jam_spacing_m or method.default_jam_spacing_m
         before_s, offset_s, after_s = (self._clock_offset_s(day + timedelta(days=step)) for step in (-1, 0, 1))
         return DayConfig(
             intersection_id=self.id,
             day=ServiceDay(day, self.intersection.timezone),
             kind=kind,
             movements=movements,
-            jam_spacings_m=tuple(float(movement.jam_spacing_m or spacing_m) for movement in movements),
+            given_spacings_m=tuple(one.jam_spacing_m or self.intersection.jam_spacing_m for one in movements),
             periods=tuple(periods),
             clock_offsets_s=(before_s, offset_s, after_s),
             method=method,
+            detectors=self._detectors_on(day),
         )
 
     def history_of(self, today: DayConfig) -> list[DayConfig]:
@@ -123,6 +158,39 @@ class SiteConfig:
         """Whatever its kind, it shows whether the feed has changed overnight."""
         config = self.on(today.day.date - timedelta(days=1), today.method)
         return config if today.method.history_days and config.layout == today.layout else None
+
+    def scale_days_of(self, today: DayConfig) -> list[DayConfig]:
+        """The days whose evidence of scale serves `today`, oldest first and ending with it.
+
+        Those are all days of its history, of either kind, and the last few counted days before them.
+        """
+        day = today.day.date
+        recent = (
+            self.on(one, today.method) for one in dates_between(day - timedelta(days=today.method.history_days), day)
+        )
+        return [config for config in (*self.older_counted_days(today), *recent) if config.layout == today.layout]
+
+    def older_counted_days(self, today: DayConfig) -> list[DayConfig]:
+        history_days = today.method.history_days
+        counted = (
+            day for day in self.counts_by_date if 0 < history_days < (today.day.date - day).days <= _COUNT_MEMORY_DAYS
+        )
+        return [self.on(day, today.method) for day in sorted(counted)[-_OLDER_COUNTED_DAYS:]]
+
+    @cached_property
+    def counts_by_date(self) -> dict[date, tuple[CalibrationCount, ...]]:
+        """By the service date on which each starts, in an order that does not depend on how they were read."""
+        counts = defaultdict(list)
+        for count in sorted(self.calibration_counts, key=lambda one: (one.start, one.approach, one.turns, one.end)):
+            counts[local_date(count.start.timestamp(), self.intersection.timezone)].append(count)
+        return {day: tuple(rows) for day, rows in counts.items()}
+
+    def _detectors_on(self, day: date) -> tuple[Detector, ...]:
+        """A channel's newest rows replace its older ones."""
+        holding = [detector for detector in self.detectors if detector.holds_on(day)]
+        since = {one.channel: one.since for one in sorted(holding, key=lambda one: one.since)}
+        newest = (one for one in holding if one.since == since[one.channel])
+        return tuple(sorted(newest, key=lambda one: (one.channel, one.approach, one.turns)))
 
     def _movements_on(self, day: date) -> tuple[Movement, ...]:
         """A newer row replaces an older one with which it shares a turn, even if that was left open-ended."""

@@ -8,7 +8,16 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import shapely
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    AwareDatetime,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from jomap.errors import JomapError
 from jomap.settings import TimeZone
@@ -21,6 +30,17 @@ MAX_LINE_DEGREES = 0.1
 JamSpacing = Annotated[float | None, Field(ge=4, le=20)]
 Label = Annotated[str, Field(min_length=1, max_length=200)]
 _TURN_WORDS = {"UTURN": "U", "LEFT": "L", "THROUGH": "T", "THRU": "T", "RIGHT": "R"}
+
+
+def ordered_turns(text: str) -> str:
+    words = re.findall(r"\w+", text.upper().replace("U-TURN", "U"))
+    letters = "".join(_TURN_WORDS.get(word, word) for word in words)
+    if not letters or set(letters) - set(TURNS):
+        raise ValueError("use the letters U, L, T and R")
+    return "".join(turn for turn in TURNS if turn in letters)
+
+
+Turns = Annotated[str, AfterValidator(ordered_turns)]
 
 
 class Record(BaseModel):
@@ -76,26 +96,18 @@ class Intersection(Record):
 
 class Movement(Dated):
     approach: Label
-    turns: str
+    turns: Turns
     phase: int = Field(ge=1, le=255)
     lanes: int = Field(ge=1, le=12)
     approach_wkt: str
     phase_kind: Literal["phase", "overlap"] = "phase"
     permissive_phase: int | None = Field(default=None, ge=1, le=255)
     jam_spacing_m: JamSpacing = None
+    exit_wkt: str | None = None
 
     @property
     def label(self) -> str:
         return f"{self.approach} {self.turns}"
-
-    @field_validator("turns")
-    @classmethod
-    def ordered_turns(cls, text: str) -> str:
-        words = re.findall(r"\w+", text.upper().replace("U-TURN", "U"))
-        letters = "".join(_TURN_WORDS.get(word, word) for word in words)
-        if not letters or set(letters) - set(TURNS):
-            raise ValueError("use the letters U, L, T and R")
-        return "".join(turn for turn in TURNS if turn in letters)
 
     @field_validator("phase_kind", mode="before")
     @classmethod
@@ -104,30 +116,41 @@ class Movement(Dated):
 
     @field_validator("approach_wkt")
     @classmethod
-    def _usable_line(cls, wkt: str) -> str:
-        if wkt.count(",") >= MAX_VERTICES:
-            raise ValueError(f"the line has more than {MAX_VERTICES:,} vertices")
-        wkt = wkt.removeprefix("SRID=4326;")
-        line = None
-        with np.errstate(all="ignore"), suppress(NotImplementedError):  # Shapely has no curves.
-            line = shapely.from_wkt(wkt, on_invalid="ignore")
-        if line is None or not line.geom_type.endswith("LineString"):
-            raise ValueError("not a WKT line such as LINESTRING (lon lat, lon lat)")
-        vertices = shapely.get_coordinates(line)
-        if not (abs(vertices) <= 360).all():
-            raise ValueError("coordinates must be WGS84 degrees, and these look projected. Export them in EPSG:4326")
-        if not (abs(vertices) <= (180, 90)).all():
-            raise ValueError("coordinates must be WGS84 degrees, longitude first; are the two swapped?")
+    def _one_line(cls, wkt: str) -> str:
+        wkt, line = _read_lines(wkt)
         if isinstance(line, shapely.MultiLineString):
             line = shapely.line_merge(line, directed=True)
             if line.geom_type != "LineString":
                 raise ValueError("the parts of the line do not join end to start. Draw it as one line")
-            wkt = shapely.force_2d(line).wkt
-        elif line.has_z or "M" in wkt.upper():
-            wkt = shapely.LineString(vertices).wkt
-        if not 0 < line.length <= MAX_LINE_DEGREES:
-            raise ValueError("the line must be longer than zero and shorter than about 10 km")
-        return wkt
+            return shapely.force_2d(line).wkt
+        return (
+            shapely.LineString(shapely.get_coordinates(line)).wkt if shapely.has_z(line) or "M" in wkt.upper() else wkt
+        )
+
+    @field_validator("exit_wkt")
+    @classmethod
+    def _a_line_for_each_exit(cls, wkt: str) -> str:
+        return _read_lines(wkt)[0]
+
+
+def _read_lines(wkt: str) -> tuple[str, shapely.Geometry]:
+    """The text without its SRID, and the LINESTRING or MULTILINESTRING that it holds."""
+    if wkt.count(",") >= MAX_VERTICES:
+        raise ValueError(f"the line has more than {MAX_VERTICES:,} vertices")
+    wkt = wkt.removeprefix("SRID=4326;")
+    line = None
+    with np.errstate(all="ignore"), suppress(NotImplementedError):  # Shapely has no curves.
+        line = shapely.from_wkt(wkt, on_invalid="ignore")
+    if line is None or not line.geom_type.endswith("LineString"):
+        raise ValueError("not a WKT line such as LINESTRING (lon lat, lon lat)")
+    vertices = shapely.get_coordinates(line)
+    if not (abs(vertices) <= 360).all():
+        raise ValueError("coordinates must be WGS84 degrees, and these look projected. Export them in EPSG:4326")
+    if not (abs(vertices) <= (180, 90)).all():
+        raise ValueError("coordinates must be WGS84 degrees, longitude first; are the two swapped?")
+    if not 0 < line.length <= MAX_LINE_DEGREES:
+        raise ValueError("the line must be longer than zero and shorter than about 10 km")
+    return wkt, line
 
 
 class TodPeriod(Dated):
@@ -171,6 +194,29 @@ class ClockOffset(Dated):
     offset_s: float = Field(ge=-86_400, le=86_400)
 
 
+class Detector(Dated):
+    """A channel whose "on" events count the vehicles that make these turns."""
+
+    approach: Label
+    turns: Turns
+    channel: int = Field(ge=1, le=65_535)
+
+
+class CalibrationCount(Record):
+    intersection_id: Label
+    approach: Label
+    turns: Turns
+    start: AwareDatetime
+    end: AwareDatetime
+    count: float = Field(ge=0)
+
+    @model_validator(mode="after")
+    def _times_in_order(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError("end is not after start")
+        return self
+
+
 def unknown_id_hint(name: str, known: Iterable[str]) -> str:
     """Points to the known id that a spreadsheet or data frame would have turned into `name`, or the reverse."""
 
@@ -186,4 +232,5 @@ RECORDS: dict[str, type[Record]] = {
     "tod_periods": TodPeriod,
     "holidays": Holiday,
     "clock_offsets": ClockOffset,
+    "detectors": Detector,
 }

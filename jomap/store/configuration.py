@@ -28,6 +28,14 @@ def timezones(session: Session) -> dict[str, str]:
     return {row["intersection_id"]: row["timezone"] for row in rows}
 
 
+def line_ends(session: Session) -> dict[str, list[str]]:
+    """The last part of each signal's approach lines, which holds their last vertex."""
+    query = (
+        "SELECT intersection_id, array_agg(DISTINCT right(approach_wkt, 200)) AS ends FROM jomap.movements GROUP BY 1"
+    )
+    return {row["intersection_id"]: row["ends"] for row in session.rows(query)}
+
+
 def read_site(session: Session, intersection_id: str, needs_movements: bool = True) -> SiteConfig:
     """Rows written straight into the tables get the same checks as files."""
     tables: dict[str, list[Any]] = {}

@@ -1,6 +1,6 @@
 """Store and look up intersection-days: their summaries, their results and their row in `runs`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import date
 from typing import Any
@@ -14,7 +14,7 @@ from jomap.store.bulk import copy_in
 from jomap.store.connection import Session
 
 SUMMARY_FORMAT = 1
-RESULT_TABLES = ("cycle_demand", "alpha_priors", "peak_tracks")
+RESULT_TABLES = ("cycle_demand", "alpha_priors", "calibration", "peak_tracks")
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class StoredSummary:
     layout: str
     provenance: Provenance
     payload: bytes | None
+    scale_payload: bytes | None
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,30 @@ def read_summary(session: Session, intersection_id: str, day: date) -> StoredSum
         "SELECT * FROM jomap.day_summaries WHERE intersection_id = %s AND service_date = %s AND format = %s",
         [intersection_id, day, SUMMARY_FORMAT],
     ):
-        payload = row["payload"] and bytes(row["payload"])
-        return StoredSummary(row["fingerprint"], row["layout"], Provenance(**row["provenance"]), payload)
+        payloads = (row[name] and bytes(row[name]) for name in ("payload", "scale_payload"))
+        return StoredSummary(row["fingerprint"], row["layout"], Provenance(**row["provenance"]), *payloads)
     return None
+
+
+def summary_provenances(session: Session, intersection_id: str, dates: Sequence[date]) -> dict[date, Provenance]:
+    rows = session.rows(
+        "SELECT service_date, provenance FROM jomap.day_summaries "
+        "WHERE intersection_id = %s AND service_date = ANY(%s)",
+        [intersection_id, list(dates)],
+    )
+    return {row["service_date"]: Provenance(**row["provenance"]) for row in rows}
+
+
+def read_scale_payloads(
+    session: Session, intersection_id: str, dates: Sequence[date], layout: str
+) -> dict[date, tuple[str, bytes]]:
+    """The fingerprint and the evidence of scale of each of these days that has any, for this layout."""
+    rows = session.rows(
+        "SELECT service_date, fingerprint, scale_payload FROM jomap.day_summaries "
+        "WHERE intersection_id = %s AND service_date = ANY(%s) AND layout = %s AND scale_payload IS NOT NULL",
+        [intersection_id, list(dates), layout],
+    )
+    return {row["service_date"]: (row["fingerprint"], bytes(row["scale_payload"])) for row in rows}
 
 
 def write_summary(session: Session, intersection_id: str, day: date, summary: StoredSummary) -> None:

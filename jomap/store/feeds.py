@@ -1,5 +1,7 @@
 """Read the source tables for one intersection and span of time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from psycopg2 import sql
 
@@ -20,6 +22,10 @@ _EVENTS = sql.SQL(
     "SELECT ts, CASE WHEN ambiguous THEN %s ELSE event_code END, parameter FROM jomap.signal_events "
     "WHERE intersection_id = %s AND ts >= %s AND ts < %s AND event_code <= 66 AND event_code = ANY(%s)"
 )
+_DETECTIONS = sql.SQL(
+    "SELECT ts, CASE WHEN ambiguous THEN %s ELSE event_code END, parameter FROM jomap.signal_events "
+    "WHERE intersection_id = %s AND ts >= %s AND ts < %s AND event_code = 82 AND parameter = ANY(%s)"
+)
 
 
 class StoredFeeds:
@@ -38,8 +44,13 @@ class StoredFeeds:
         return Points(rows["trip"].astype(np.int64), rows["ts"] + POSTGRES_EPOCH_US, *position)
 
     def events(self, intersection_id: str, start_s: float, end_s: float) -> Events:
-        parameters = [AMBIGUOUS_TIME, intersection_id, utc(start_s), utc(end_s), list(SIGNAL_CODES)]
-        rows = copy_out_numbers(self._session, _EVENTS, parameters, EVENT_TYPES)
+        return self._read_events(_EVENTS, intersection_id, utc(start_s), utc(end_s), list(SIGNAL_CODES))
+
+    def detections(self, intersection_id: str, channels: Sequence[int], start_s: float, end_s: float) -> Events:
+        return self._read_events(_DETECTIONS, intersection_id, utc(start_s), utc(end_s), list(channels))
+
+    def _read_events(self, query: sql.SQL, *parameters: object) -> Events:
+        rows = copy_out_numbers(self._session, query, [AMBIGUOUS_TIME, *parameters], EVENT_TYPES)
         return Events(rows["ts"] + POSTGRES_EPOCH_US, rows["code"].astype(np.int64), rows["parameter"].astype(np.int64))
 
     def stamp(self, start_s: float, end_s: float) -> str | None:

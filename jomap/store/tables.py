@@ -15,6 +15,7 @@ from jomap.store.connection import Session
 EXPORTS = {
     "cycle_demand": "approach, turns, cycle_start",
     "alpha_priors": "tod_period, approach, turns",
+    "calibration": "approach, turns",
     "runs": "",
     "demand_15min": "approach, turns, bin_start",
     "demand_hourly": "approach, turns, bin_start",

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from jomap.core.arrays import Floats
+from jomap.core.physics import FIRST_CAR_M
 from jomap.errors import JomapError
 from jomap.feeds.rows import Events, Points
 from jomap.observation.queueing import place_in_queues
@@ -13,6 +14,7 @@ from jomap.settings import MethodSettings
 from jomap.signals.cycles import SignalLog
 from jomap.signals.phase_odds import Signals, TurnTraffic, signals_of, since_green_s
 from jomap.site.geometry import Plane
+from jomap.site.queue_geometry import QueueGeometry
 from jomap.site.records import Intersection
 from jomap.suggest.approaches import FEWEST_TRACKS, find_approaches
 from jomap.suggest.lane_groups import Junction, LaneGroup
@@ -68,7 +70,13 @@ def propose(
     traffic = {name: follow_line(points, one.line(setbacks_m[name]), method) for name, one in approaches.items()}
     junction = Junction(points, traffic, signals)
     found = [
-        (name, group, place_in_queues(traffic[name], group.turns, signals[group.signal], spacing_m))
+        (
+            name,
+            group,
+            place_in_queues(
+                traffic[name], group.turns, signals[group.signal], QueueGeometry(FIRST_CAR_M, spacing_m, 1)
+            ),
+        )
         for name, groups in junction.groups.items()
         for group in groups
     ]

@@ -1,5 +1,6 @@
 """Find each time a trip drives down an approach and through the intersection, and the turn it takes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,8 @@ from jomap.core.kernels import kernel
 from jomap.feeds.rows import Points
 from jomap.settings import MethodSettings
 from jomap.site.geometry import ApproachLine
-from jomap.site.records import TURNS
+from jomap.site.records import TURNS, Movement
+from jomap.trajectories.exits import PIVOT_M, TURN_DEGREES, name_turns
 from jomap.trajectories.stops import (
     CROSS_S,
     FREE_SPEED_MPS,
@@ -30,6 +32,8 @@ _FIRST_POINT, _LAST_POINT, _TURN = range(3)
 
 _ENTRY_M = 45
 """A passage has a report at least this far upstream. Assumed: crossing traffic never does."""
+_SHORT_LINE_ENTRY_SHARE, _LEAST_ENTRY_M = 0.6, 8
+"""On a short line, which vehicles join from the side, that is this share of its length. Assumed: room for a report."""
 _RESTART_M = 20
 """A trip that moves this far upstream of its first report begins its visit again. Assumed: more than GPS error."""
 _AT_LINE_M = 22
@@ -40,10 +44,6 @@ _STRAIGHT_EXIT_EXTRA_M = 5
 """Added to that when going straight on. Assumed: the crossing road lies a little past the stop line."""
 _U_TURN_EXTRA_M = 10
 """Added to that when turning back. Assumed: GPS error, so that a wandering track is no U-turn."""
-_PIVOT_M = 10
-"""The point past the stop line from which a turn's bearing is taken. Assumed: about the middle of the intersection."""
-_TURN_DEGREES = 40
-"""The least bearing of a turn. Assumed: about halfway between straight on and a right angle."""
 _MOVING_GAP_S = 30
 """A longer silence ends the visit of a vehicle that moved. Assumed: time enough to pass the signal unobserved."""
 _STANDING_GAP_S = 300
@@ -61,6 +61,7 @@ class Passages:
     """Passages along one line, in order of crossing."""
 
     turn: Ints
+    """An index into "ULTR", or NO_MOVEMENT."""
     first_point: Ints
     last_point: Ints
     cross_s: Floats
@@ -70,7 +71,7 @@ class Passages:
     """When it would have crossed, had it kept its free speed from the first report that had it."""
 
     def making(self, turns: str) -> Bools:
-        return np.array([turn in turns for turn in TURNS])[self.turn]
+        return np.array([*(turn in turns for turn in TURNS), False])[self.turn]
 
 
 @dataclass(frozen=True)
@@ -86,15 +87,20 @@ class LineTraffic:
     """Trips that came down the line and ended or turned off before their turn showed."""
 
 
-def follow_line(points: Points, line: ApproachLine, method: MethodSettings) -> LineTraffic:
-    """`points` must be cleaned."""
+def follow_line(
+    points: Points, line: ApproachLine, method: MethodSettings, movements: Sequence[Movement] = ()
+) -> LineTraffic:
+    """`points` must be cleaned. The movements of the line's approach help to name the turns."""
     time_s = points.time_s
     before_m, left_m = line.locate(points.lon, points.lat)
-    visits = _find_visits(points.trip, time_s, before_m, left_m, max(line.length_m, 2 * _ENTRY_M), method.corridor_m)
-    first, last, turn = visits[visits[:, _TURN] != _NO_TURN].T.copy()
+    entry_m = float(np.clip(_SHORT_LINE_ENTRY_SHARE * line.length_m, _LEAST_ENTRY_M, _ENTRY_M))
+    reach_m = max(line.length_m, 2 * entry_m)
+    visits = _find_visits(points.trip, time_s, before_m, left_m, entry_m, reach_m, method.corridor_m)
+    first, last, rough_turn = visits[visits[:, _TURN] != _NO_TURN].T.copy()
     measures, stops = measure_passages(
-        first, last, turn, time_s, before_m, left_m, points.speed_mps, method.stop_speed_kmh / 3.6
+        first, last, rough_turn, time_s, before_m, left_m, points.speed_mps, method.stop_speed_kmh / 3.6
     )
+    turn = name_turns(points, line, first, last, movements)
     order = np.lexsort((measures[:, FREE_SPEED_MPS], time_s[first], measures[:, CROSS_S]))
     passages = Passages(turn[order], first[order], last[order], *measures[order].T.copy())
     long_stops_m = stops[stops[:, LEAVE_S] - stops[:, JOIN_S] >= _LONG_STOP_S, JOIN_M]
@@ -105,19 +111,20 @@ def follow_line(points: Points, line: ApproachLine, method: MethodSettings) -> L
 @kernel
 def _turn_towards(before_m: float, left_m: float) -> int:
     """The turn, from the bearing of a point as seen from a little inside the intersection."""
-    bearing = np.degrees(np.arctan2(left_m, -before_m - _PIVOT_M))
-    return THROUGH if abs(bearing) < _TURN_DEGREES else LEFT if bearing > 0 else RIGHT
+    bearing = np.degrees(np.arctan2(left_m, -before_m - PIVOT_M))
+    return THROUGH if abs(bearing) < TURN_DEGREES else LEFT if bearing > 0 else RIGHT
 
 
 @kernel
 def _find_visits(
-    trip: Ints, time_s: Floats, before_m: Floats, left_m: Floats, reach_m: float, corridor_m: float
+    trip: Ints, time_s: Floats, before_m: Floats, left_m: Floats, entry_m: float, reach_m: float, corridor_m: float
 ) -> Ints:
-    """Rows of first point, last point and turn."""
+    """Rows of first point, last point and the rough turn, which says only how to measure along the exit."""
     visits = np.empty((len(trip) // 2 + 1, 3), dtype=np.int64)
     count = 0
     first = -1  # The first point of the visit in progress, if any.
     lowest_m = 0.0
+    at_line_m = max(_AT_LINE_M - (_ENTRY_M - entry_m), 0.0)
     for i in range(len(trip)):
         here_m, side_m = before_m[i], abs(left_m[i])
         ends = i + 1 == len(trip) or trip[i + 1] != trip[i]
@@ -139,7 +146,7 @@ def _find_visits(
             turned_back = here_m > lowest_m + _EXIT_M + _U_TURN_EXTRA_M
             if left_line or turned_back or ends:
                 turn = _NO_TURN
-                if lowest_m < _AT_LINE_M and (left_line or turned_back):
+                if lowest_m < at_line_m and (left_line or turned_back):
                     turn = _turn_towards(here_m, left_m[i]) if left_line and not turned_back else U_TURN
                 if turn != _NO_TURN or before_m[first] - lowest_m > _EXIT_M:
                     visits[count, _FIRST_POINT] = first
@@ -147,8 +154,8 @@ def _find_visits(
                     visits[count, _TURN] = turn
                     count += 1
                 first = -1
-        on_approach = side_m < corridor_m and _ENTRY_M <= here_m <= reach_m + _EXIT_M
-        begins = first < 0 or (here_m > before_m[first] + _RESTART_M and lowest_m >= _AT_LINE_M)
+        on_approach = side_m < corridor_m and entry_m <= here_m <= reach_m + _EXIT_M
+        begins = first < 0 or (here_m > before_m[first] + _RESTART_M and lowest_m >= at_line_m)
         if on_approach and not ends and begins:
             first, lowest_m = i, here_m
     return visits[:count]

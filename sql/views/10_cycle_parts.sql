@@ -10,7 +10,7 @@ SELECT span.intersection_id, span.approach, span.turns, span.service_date, bin_s
     date_part('epoch', least(span.ends, bin_start + interval '15 min') - greatest(span.starts, bin_start)) AS part_s,
     date_part('epoch', span.length) AS cycle_s,
     span.demand_smoothed, span.demand_jomap, span.demand_jomle, span.demand_wmle, span.cv_count, span.capacity,
-    span.oversaturated, span.flags
+    span.oversaturated, span.flags, span.error_cycle_sd, span.error_hour_sd, span.error_day_sd
 FROM (
     -- A cycle's end passes to the next date only once that has results. Otherwise the day after the last run
     -- would appear, with a handful of vehicles.
@@ -20,7 +20,7 @@ FROM (
             WHERE r.intersection_id = c.intersection_id AND r.service_date = c.service_date + 1
         ) THEN midnight ELSE c.cycle_end END AS ends,
         c.approach, c.turns, c.cycle_end - c.cycle_start AS length, c.demand_smoothed, c.demand_jomap, c.demand_jomle,
-        c.demand_wmle, c.cv_count, c.capacity, c.oversaturated, c.flags
+        c.demand_wmle, c.cv_count, c.capacity, c.oversaturated, c.flags, c.error_cycle_sd, c.error_hour_sd, c.error_day_sd
     FROM jomap.cycle_demand c
     LEFT JOIN jomap.intersections i USING (intersection_id),
     LATERAL (SELECT (c.service_date + 1)::timestamp AT TIME ZONE i.timezone) day (midnight)
@@ -28,7 +28,7 @@ FROM (
     -- Those ends. OFFSET 0 keeps the planner to one index probe for each day.
     SELECT r.intersection_id, r.service_date, greatest(c.cycle_start, midnight), c.cycle_end,
         c.approach, c.turns, c.cycle_end - c.cycle_start, c.demand_smoothed, c.demand_jomap, c.demand_jomle,
-        c.demand_wmle, c.cv_count, c.capacity, c.oversaturated, c.flags
+        c.demand_wmle, c.cv_count, c.capacity, c.oversaturated, c.flags, c.error_cycle_sd, c.error_hour_sd, c.error_day_sd
     FROM jomap.runs r
     JOIN jomap.intersections i USING (intersection_id),
     LATERAL (SELECT r.service_date::timestamp AT TIME ZONE i.timezone) day (midnight),

@@ -5,14 +5,15 @@ DECLARE
     described record;
 BEGIN
     FOR grain IN SELECT * FROM (VALUES
-        ('demand_15min', 'quarter-hour of the local clock', 'q.bin_start', '900'),
+        ('demand_15min', 'quarter-hour of the local clock', 'q.bin_start', '900', 'sum(hour_sd) ^ 2'),
         ('demand_hourly', 'hour of the local clock',
             $$q.bin_start - date_part('minute', q.bin_start AT TIME ZONE coalesce(i.timezone, 'UTC')) * interval '1 min'$$,
-            '3600'),
+            '3600', 'sum(hour_sd) ^ 2'),
         ('demand_daily', 'local day',
             $$q.service_date::timestamp AT TIME ZONE coalesce(i.timezone, 'UTC')$$,
-            $$date_part('epoch', (s.service_date + 1)::timestamp AT TIME ZONE coalesce(s.timezone, 'UTC') - s.bin_start)$$)
-    ) grains (view, bin, starts, length_s) LOOP
+            $$date_part('epoch', (s.service_date + 1)::timestamp AT TIME ZONE coalesce(s.timezone, 'UTC') - s.bin_start)$$,
+            '0')  -- What the hours' errors add up to over a day is already in day_sd.
+    ) grains (view, bin, starts, length_s, hour_variance) LOOP
         EXECUTE format($view$
             CREATE OR REPLACE VIEW jomap.%I AS
             SELECT s.intersection_id, coalesce(s.name, s.intersection_id) AS intersection_name, s.lat, s.lon,
@@ -24,7 +25,12 @@ BEGIN
                 least(round(s.wmle_s / bin.length_s * 1e4) / 1e4, 1) AS coverage_wmle,
                 s.cv_count, s.capacity, s.demand_smoothed / nullif(s.capacity, 0) AS demand_over_capacity,
                 round(s.oversaturated_s / nullif(s.smoothed_s, 0) * 1e4) / 1e4 AS oversaturated_share,
-                s.suspect, s.provisional
+                s.suspect, s.provisional,
+                -- Symmetric in the square root, as a count's error is.
+                CASE WHEN s.variance IS NOT NULL THEN
+                    least(greatest(greatest(root.middle - root.margin, 0) ^ 2 - 0.5, s.cv_count), s.demand_smoothed)
+                END AS demand_smoothed_low,
+                (root.middle + root.margin) ^ 2 - 0.5 AS demand_smoothed_high
             FROM (
                 SELECT q.intersection_id, i.name, i.lat, i.lon, i.timezone, approach, turns, service_date,
                     %s AS bin_start,
@@ -33,11 +39,16 @@ BEGIN
                     sum(cv_count) AS cv_count, sum(capacity) AS capacity,
                     sum(smoothed_s) AS smoothed_s, sum(jomap_s) AS jomap_s, sum(jomle_s) AS jomle_s,
                     sum(wmle_s) AS wmle_s, sum(oversaturated_s) AS oversaturated_s,
-                    bool_or(suspect) AS suspect, bool_or(provisional) AS provisional
+                    bool_or(suspect) AS suspect, bool_or(provisional) AS provisional,
+                    -- Only the two ends of a bin split a cycle, however many quarter-hours it has.
+                    CASE WHEN NOT bool_or(lacks_errors) THEN
+                        sum(cycle_variance) + greatest(avg(split_variance), 0) + %s + sum(day_sd) ^ 2
+                    END AS variance
                 FROM jomap.quarter_hour_sums q LEFT JOIN jomap.intersections i USING (intersection_id)
                 GROUP BY 1, 2, 3, 4, 5, 6, 7, 8, 9
-            ) s, LATERAL (SELECT %s) bin (length_s)
-        $view$, grain.view, grain.starts, grain.length_s);
+            ) s, LATERAL (SELECT %s) bin (length_s),
+            LATERAL (SELECT sqrt(s.demand_smoothed + 0.5), 1.645 * sqrt(s.variance / (s.demand_smoothed + 0.5)) / 2) root (middle, margin)
+        $view$, grain.view, grain.starts, grain.hour_variance, grain.length_s);
 
         EXECUTE format('COMMENT ON VIEW jomap.%I IS %L', grain.view, format(
             'One row per movement and %s that any cycle touches. A cycle that straddles bins is split by time.', grain.bin));
@@ -64,7 +75,9 @@ BEGIN
             ('demand_over_capacity', 'Ratio of demand_smoothed to capacity; above 1, the queue grows. NULL: either is NULL, or capacity is 0.'),
             ('oversaturated_share', 'Share of the covered time in cycles whose green ended with vehicles waiting, 0 to 1. NULL: as demand_smoothed.'),
             ('suspect', 'True if a data check failed, so that the numbers are probably wrong; data_quality.reason says which.'),
-            ('provisional', 'True if the day had not ended when this was estimated.')
+            ('provisional', 'True if the day had not ended when this was estimated.'),
+            ('demand_smoothed_low', 'Lower end of the 90% interval of demand_smoothed, with the doubt about penetration and spacing in it. Do not sum. NULL: as demand_smoothed, or the day was last run by version 0.1.'),
+            ('demand_smoothed_high', 'Upper end of that interval. Do not sum. NULL: as demand_smoothed_low.')
         ) comments (name, text) LOOP
             EXECUTE format('COMMENT ON COLUMN jomap.%I.%I IS %L', grain.view, described.name, described.text);
         END LOOP;

@@ -31,9 +31,14 @@ def queue_bounds(cvs: Cvs, cycle_count: int, lanes: int) -> tuple[Floats, Floats
     left_behind = np.isfinite(cvs.residual_position)
     lower = -_mean_of_smallest(cvs.cycle[left_behind] + 1, -cvs.residual_position[left_behind], cycle_count + 1, lanes)
     once = (cvs.cv_type == STOPPED_ONCE) & np.isfinite(cvs.position)
-    upper = np.nan_to_num(_mean_of_smallest(cvs.cycle[once], cvs.position[once], cycle_count + 1, lanes), nan=np.inf)
+    upper = upper_bounds(cvs.cycle[once], cvs.position[once], cycle_count + 1, lanes)
     upper[cvs.cycle[cvs.passed_freely] + 1] = 0
     return np.nan_to_num(lower)[:-1], upper[:-1]
+
+
+def upper_bounds(cycle: Ints, position: Floats, cycle_count: int, lanes: int) -> Floats:
+    """Eq. 8, from the cycle and position of each CV that stopped once."""
+    return np.asarray(np.nan_to_num(_mean_of_smallest(cycle, position, cycle_count, lanes), nan=np.inf))
 
 
 def _mean_of_smallest(cycle: Ints, position: Floats, size: int, lanes: int) -> Floats:

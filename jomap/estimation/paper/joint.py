@@ -68,17 +68,18 @@ def estimate_jointly(observation: Observation, priors: Priors) -> list[JointEsti
     edges_s = group_edges_s(all_cycles)
     group = np.searchsorted(edges_s, np.concatenate([cycles.middle_s for cycles in all_cycles])[usable], "right") - 1
     order = np.argsort(group, kind="stable")
+    lanes_in_use = np.array([lane_group.geometry.lanes_in_use for lane_group in observation.movements])
     rates, queues, at_cap = solve_groups(
         table,
         usable[order],
         np.searchsorted(group[order], np.arange(len(edges_s) + 1)),
         config.period_at(edges_s),
-        config.lanes,
+        lanes_in_use,
         PeriodPriors(priors.alpha_mean, priors.alpha_variance, priors.discharge.saturation_vps),
         np.zeros((METHOD_COUNT, len(table.movement) + 1)),
     )
     demand = rates * table.length_s  # Eq. 34, with each movement's cycle length.
-    lanes = config.lanes[table.movement]
+    lanes = lanes_in_use[table.movement]
     queue = queues[JOMAP] * lanes
     capacity = table.capacity * lanes
     estimates = JointEstimates(demand[WMLE], demand[JOMLE], demand[JOMAP], queue, capacity, at_cap)

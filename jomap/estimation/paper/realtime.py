@@ -7,7 +7,7 @@ from math import isfinite, isnan
 import numpy as np
 
 from jomap.errors import JomapError
-from jomap.estimation.paper.initial_queue import carried_queue
+from jomap.estimation.paper.initial_queue import carried_queue, upper_bounds
 from jomap.estimation.paper.joint import JOMAP, METHOD_COUNT, CycleTable, PeriodPriors, solve_groups
 
 
@@ -40,7 +40,8 @@ class MovementCycle:
     queue_upper: float | None = None
     """The greatest initial queue (Eq. 9).
 
-    By default, the position of the nearest queued CV (Eq. 8). Give 0 after a CV that did not stop (Eq. 7).
+    By default, the mean position of the nearest queued CVs, one for each lane (Eq. 8).
+    Give 0 after a CV that did not stop (Eq. 7).
     """
     arrival_profile: Sequence[float] = (1.0,)
     """η: relative arrival rates over equal parts of the cycle."""
@@ -66,7 +67,7 @@ def estimate_cycle(movements: Sequence[MovementCycle]) -> list[CycleEstimate]:
 
     rows = np.arange(len(movements))
     saturation_vps = column("saturation_flow_vphpl") / 3600
-    nearest = [min((cv.vehicles_ahead for cv in m.queued_cvs), default=np.inf) for m in movements]
+    nearest = [_upper_bound(movement) for movement in movements]
     table = CycleTable(
         movement=rows,
         length_s=column("cycle_s"),
@@ -86,13 +87,18 @@ def estimate_cycle(movements: Sequence[MovementCycle]) -> list[CycleEstimate]:
     for z, movement in enumerate(movements):
         wmle, jomle, jomap = (None if isnan(rate) else rate * movement.cycle_s for rate in rates[:, z].tolist())
         queue = float(queues[JOMAP, z])
-        left = carried_queue(queue, (jomap or 0.0) / movement.lanes, table.capacity[z])
+        left = 0.0 if jomap is None else carried_queue(queue, jomap / movement.lanes, table.capacity[z])
         estimates.append(
             CycleEstimate(
                 demand_jomap=jomap or None, demand_jomle=jomle, demand_wmle=wmle, initial_queue=queue, next_queue=left
             )
         )
     return estimates
+
+
+def _upper_bound(movement: MovementCycle) -> float:
+    position = np.array([cv.vehicles_ahead for cv in movement.queued_cvs], dtype=np.float64)
+    return float(upper_bounds(np.zeros(len(position), dtype=np.int64), position, 1, movement.lanes)[0])
 
 
 def _profile_integral_s(movement: MovementCycle, cv: QueuedCv) -> float:

@@ -1,24 +1,28 @@
-"""Each cycle's demand and its interval, from the smoother's fit."""
+"""Each cycle's demand and its interval: the chain's cycles, brought to the movement's total."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
-from scipy.special import expit
 
-from jomap.core.arrays import Floats
-from jomap.core.statistics import Z_90, count_interval
-from jomap.estimation.smoother.evidence import share_tallies
-from jomap.estimation.smoother.fit import Fit
-from jomap.estimation.smoother.parameters import CYCLE_SD, EDGE_VARIANCE_PER_CV, EDGE_VARIANCE_PER_CYCLE
-from jomap.estimation.smoother.parts import by_cycle
-from jomap.estimation.smoother.shares import share_corrections
+from jomap.core.arrays import Bools, Floats, overlaps, take
+from jomap.core.physics import SATURATION_HEADWAY_S
+from jomap.core.statistics import count_interval
+from jomap.estimation.smoother import parameters
+from jomap.estimation.smoother.counted import fitted_to_counts
+from jomap.estimation.smoother.fit import Fit, fit_smoother
+from jomap.estimation.smoother.limits import within_capacity
+from jomap.estimation.smoother.parts import by_cycle, cycle_parts
+from jomap.estimation.smoother.totals import Totals, movement_totals, ratio_prior
+from jomap.network.calibration import Calibration
+from jomap.observation.assumptions import Doubts
 from jomap.observation.observe import Observation
+from jomap.priors.fit import Priors
 from jomap.priors.summary import DaySummary
 
-_UNCERTAIN_RATIO = 1.5
-"""Of the ends of the penetration's interval: about 20% either way. Assumed: more than a traffic study allows."""
+_NOTABLE_CUT = 0.9
+"""Assumed: a cycle that is cut to less than this share, to fit its greens, is worth a flag."""
 
 
 @dataclass(frozen=True)
@@ -28,41 +32,83 @@ class Smoothed:
     demand: Floats
     low: Floats
     high: Floats
+    cycle_sd: Floats
+    hour_sd: Floats
+    day_sd: Floats
+    """The error, in three parts: the cycle's own, what it shares with its hour, and what it shares with its day."""
     left_over: Floats
     """The chance that the green ended with vehicles still waiting; NaN too where the queue is not modelled."""
-
-
-@dataclass(frozen=True)
-class Penetration:
-    """The share of vehicles that report, and the ends of its 90% interval."""
-
-    share: float
-    low: float
-    high: float
+    held_to_capacity: Floats
+    counted: Floats
+    """1 where true."""
 
     @classmethod
-    def of(cls, fit: Fit) -> Self:
-        shares = expit(-fit.log_ratio + np.array([0, -Z_90, Z_90]) * np.sqrt(fit.log_ratio_variance))
-        return cls(*(round(share, 5) for share in shares.tolist()))
+    def spread(cls, valid: Bools, values: Sequence[Floats | Bools] = ()) -> Self:
+        """From the fields' values for the valid cycles alone; with none, all are NaN."""
+        columns = np.full((len(fields(cls)), len(valid)), np.nan)
+        if values:
+            columns[:, valid] = values
+        return cls(*columns)
 
-    @property
-    def is_uncertain(self) -> bool:
-        return self.high > _UNCERTAIN_RATIO * self.low
+
+def smooth(
+    observation: Observation,
+    priors: Priors,
+    doubts: Doubts,
+    calibration: Calibration,
+    history: Sequence[DaySummary],
+    today: DaySummary | None,
+) -> tuple[list[Smoothed], Totals]:
+    """The observation must have a CV in a valid cycle."""
+    day = observation.config.day
+    parts = cycle_parts(observation, priors)
+    ratio = ratio_prior(parts, calibration, day)
+    fit = fit_smoother(parts, doubts.modelled, ratio, history, today)
+    totals = movement_totals(fit, ratio, calibration, history, day)
+    return [_movement(fit, totals, observation, doubts, calibration, z) for z in range(parts.movements)], totals
 
 
-def smoothed_demand(fit: Fit, observation: Observation, history: Sequence[DaySummary]) -> list[Smoothed]:
-    movement = fit.parts.design.movement[::2]
-    cvs = by_cycle(fit.parts.cvs)
-    tallies = sum((past.share_tallies for past in history), share_tallies(fit))
-    unseen = by_cycle(fit.unseen) * share_corrections(tallies)[movement]
-    variance = by_cycle(fit.unseen_variance)
+def _movement(
+    fit: Fit, totals: Totals, observation: Observation, doubts: Doubts, calibration: Calibration, z: int
+) -> Smoothed:
+    lane_group, rows = observation.movements[z], fit.parts.design.movement == z
+    valid = lane_group.cycles.ok
+    if not valid.any():
+        return Smoothed.spread(valid)
+    cycles = take(lane_group.cycles, valid)
+    cvs, by_chain, variance = (by_cycle(values[rows]) for values in (fit.parts.cvs, fit.unseen, fit.unseen_variance))
+    unseen = _brought_to(totals.unseen[z], by_chain, variance)
+    variance *= totals.unseen[z] / max(by_chain.sum(), 1e-9)
+
     # The variance of the unseen count is also its slope in the log rate.
-    variance += variance**2 * (fit.unseen_log_variance[::2] + CYCLE_SD**2)
-    low, high = count_interval(unseen, variance + EDGE_VARIANCE_PER_CYCLE + EDGE_VARIANCE_PER_CV * cvs)
-    values = np.array([cvs + unseen, cvs + low, cvs + high, fit.left_over[1::2]])
-    estimates = []
-    for z, lane_group in enumerate(observation.movements):
-        spread = np.full((len(values), len(lane_group.cycles)), np.nan)
-        spread[:, lane_group.cycles.ok] = values[:, movement == z]
-        estimates.append(Smoothed(*spread))
-    return estimates
+    hourly_sd = calibration.hourly.sd[observation.config.day.hour(cycles.middle_s)]
+    hour_sd = np.hypot(variance * np.sqrt(fit.unseen_log_variance[rows][::2]), unseen * hourly_sd)
+    day_sd = (cvs + unseen) * totals.log_sd[z]
+    variance += (
+        (variance * parameters.CYCLE_SD) ** 2
+        + parameters.EDGE_VARIANCE_PER_CYCLE
+        + parameters.EDGE_VARIANCE_PER_CV * cvs
+    )
+
+    spans = [span for span in calibration.counted if span.movement == z]
+    unseen = fitted_to_counts(cycles, spans, cvs, unseen, variance, np.hypot(hour_sd, day_sd))
+    counted = overlaps(
+        cycles.start_s, cycles.end_s, np.reshape([(span.start_s, span.end_s) for span in spans], (-1, 2))
+    )
+    rounds = fit.parts.chains[z].rounds[valid]
+    if doubts.served_off_green[z]:
+        rounds = np.maximum(rounds, cycles.length_s / SATURATION_HEADWAY_S)
+    possible = within_capacity(lane_group, rounds, cvs, unseen)
+
+    low, high = count_interval(possible, variance + hour_sd**2 + day_sd**2)
+    errors = np.sqrt(variance), hour_sd, day_sd
+    left_over, held = fit.left_over[rows][1::2], possible < _NOTABLE_CUT * unseen
+    return Smoothed.spread(valid, [cvs + possible, cvs + low, cvs + high, *errors, left_over, held, counted])
+
+
+def _brought_to(total: float, unseen: Floats, variance: Floats) -> Floats:
+    """Cycles that no CV read take most of the change, as they rest most on the rate."""
+    looseness = parameters.TILT * variance / np.maximum(unseen, 1e-9) + 1 - parameters.TILT
+    change = np.log(max(total, 1e-9) / max(unseen.sum(), 1e-9))
+    moved = unseen * np.exp(change * np.minimum(looseness / np.average(looseness, weights=unseen + 1e-9), 2))
+    return np.asarray(moved * total / max(moved.sum(), 1e-9))

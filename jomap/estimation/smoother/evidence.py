@@ -4,15 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from jomap.core.arrays import Floats, totals
+from jomap.core.arrays import Bools, Floats, totals
+from jomap.core.physics import USUAL_PENETRATION
 from jomap.core.service_day import SLOTS, ServiceDay
-from jomap.estimation.smoother.fit import Fit
+from jomap.estimation.smoother.fit import RatioPrior, fit_smoother
+from jomap.estimation.smoother.parameters import ANY_FEED_SD
+from jomap.estimation.smoother.parts import Parts
 from jomap.estimation.smoother.rate_prior import timing_score_of_day
 from jomap.priors.summary import DaySummary
 
+_ANY_FEED = float(np.log(1 / USUAL_PENETRATION - 1))
 
-def with_evidence(summary: DaySummary, fit: Fit, day: ServiceDay) -> DaySummary:
-    """The fit must have had no history, or later days would count that twice."""
+
+def with_evidence(summary: DaySummary, parts: Parts, modelled: Bools, day: ServiceDay) -> DaySummary:
+    """The day is fitted with no history and no neighbour, or later days would count those twice."""
+    fit = fit_smoother(parts, modelled, RatioPrior(np.full(len(parts.cvs), _ANY_FEED), ANY_FEED_SD), [], None)
     design, movements, knots = fit.parts.design, fit.parts.movements, len(fit.level)
     rate = np.exp(fit.level + fit.departures[:, :knots])[design.movement, design.nearest_knot]
     cell = day.slot(fit.parts.instant_s) * movements + design.movement
@@ -23,16 +29,9 @@ def with_evidence(summary: DaySummary, fit: Fit, day: ServiceDay) -> DaySummary:
     return replace(
         summary,
         # The Poisson count and exposure that would carry the same slope and curvature.
-        rate_count=by_slot(fit.score + fit.information),
-        rate_exposure_s=by_slot(fit.information / rate),
-        log_ratio=np.array([fit.log_ratio, fit.log_ratio_variance]),
+        rate_count=by_slot(fit.parts.cvs + fit.unseen_score + fit.unseen_information),
+        rate_exposure_s=by_slot((fit.cv_mean + fit.unseen_information) / rate),
+        log_ratio=np.array([_ANY_FEED + fit.ratio_shift, fit.ratio_variance]),
         timing_precision=fit.timing_precision,
         timing_score=timing_score_of_day(fit.timing_precision, fit.departures[:, knots:]),
-        share_tallies=share_tallies(fit),
     )
-
-
-def share_tallies(fit: Fit) -> Floats:
-    """Three rows by movement: its CVs, the unseen vehicles that they imply, and those that the chain found."""
-    rows = (fit.parts.cvs, fit.parts.cvs * np.exp(fit.log_ratio), fit.unseen)
-    return np.array([totals(fit.parts.design.movement, fit.parts.movements, values) for values in rows])

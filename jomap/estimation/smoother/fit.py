@@ -4,15 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from jomap.core.arrays import Bools, Floats
-from jomap.estimation.smoother.parts import Parts, cycle_parts
+from jomap.core.kernels import one_thread
+from jomap.estimation.smoother.parts import Parts
 from jomap.estimation.smoother.queue_chain import unseen_arrivals
 from jomap.estimation.smoother.rate_field import Curvature
 from jomap.estimation.smoother.rate_prior import RatePrior, rate_prior
-from jomap.observation.observe import Observation
-from jomap.priors.fit import Priors
 from jomap.priors.summary import DaySummary
 
 _MOST_ROUNDS = 15
@@ -31,7 +29,6 @@ _LEAST_INFORMATION = 0.05
 """Numerical: the least curvature of a part, as a share of its mean, so that the step stays finite."""
 _CARRIED_INFORMATION = 0.5
 """The share of the remaining variance that a carried queue takes from a sum of cycles. Fitted on simulation."""
-_THREADS = ThreadpoolController()
 
 
 @dataclass(frozen=True)
@@ -43,44 +40,55 @@ class Fit:
     """g at each knot, less its prior mean."""
     departures: Floats
     """By movement: the prior mean plus d at each knot, and then b."""
-    log_ratio: float
-    log_ratio_variance: float
+    ratio_shift: float
+    """r less its prior mean."""
+    ratio_variance: float
+    cv_mean: Floats
+    unseen_mean: Floats
+    """The Poisson means of the rates."""
     unseen: Floats
     unseen_variance: Floats
     left_over: Floats
     """The chance that the part ends with a queue; NaN where the queue is not modelled."""
-    score: Floats
-    information: Floats
-    """The slope and the curvature of the log likelihood in the log rate."""
+    unseen_score: Floats
+    unseen_information: Floats
+    """The slope and the curvature of the readings' log likelihood in the log rate of unseen vehicles."""
     unseen_log_variance: Floats
     """The posterior variance of the log rate of unseen vehicles."""
     timing_precision: Floats
     """By movement: what the day adds to the precision of b."""
 
 
+@dataclass(frozen=True)
+class RatioPrior:
+    mean: Floats
+    """Of r, by part."""
+    sd: float
+    """Of one shift of them all."""
+
+
 def fit_smoother(
-    observation: Observation, priors: Priors, modelled: Bools, history: Sequence[DaySummary], today: DaySummary | None
+    parts: Parts, modelled: Bools, ratio: RatioPrior, history: Sequence[DaySummary], today: DaySummary | None
 ) -> Fit:
-    """The observation must have a CV in a valid cycle.
+    """There must be a CV in some part.
 
     A movement that is not `modelled` does not queue as the chain assumes, so its CVs are scaled up by the penetration
     that the others show.
     """
-    # The matrices are small, and rounding must not depend on how many cores a machine has.
-    with _THREADS.limit(limits=1, user_api="blas"):
-        parts = cycle_parts(observation, priors)
-        mean_cv_rate = parts.cvs.sum() / parts.exposure_s.sum()
-        return _newton(parts, modelled, rate_prior(parts.knot_slots, parts.movements, mean_cv_rate, history, today))
+    mean_cv_rate = parts.cvs.sum() / parts.exposure_s.sum()
+    with one_thread():
+        prior = rate_prior(parts.knot_slots, parts.movements, mean_cv_rate, history, today, ratio.sd)
+        return _newton(parts, modelled, ratio, prior)
 
 
-def _newton(parts: Parts, modelled: Bools, prior: RatePrior) -> Fit:
+def _newton(parts: Parts, modelled: Bools, ratio: RatioPrior, prior: RatePrior) -> Fit:
     design, precision = parts.design, prior.precision
     expected = parts.exposure_s * np.exp(design.log_rates(np.zeros(len(precision.shared)), prior.mean))
     shared, departures = precision.fit_counts(design, parts.cvs, expected)
-    shared[-1] = _first_log_ratio(parts, modelled, prior) - prior.log_ratio
+    shared[-1] = _first_shift(parts, modelled, ratio)
     for rounds in range(1, _MOST_ROUNDS + 1):
         cv_mean = expected * np.exp(design.log_rates(shared, departures))
-        unseen_mean = cv_mean * np.exp(prior.log_ratio + shared[-1])
+        unseen_mean = cv_mean * np.exp(ratio.mean + shared[-1])
         unseen, variance, left_over = _run_chains(parts, modelled, unseen_mean)
         information = _unseen_information(unseen_mean, variance, left_over)
         curvature = Curvature(precision, design, cv_mean, information)
@@ -97,24 +105,27 @@ def _newton(parts: Parts, modelled: Bools, prior: RatePrior) -> Fit:
         parts=parts,
         level=shared[:-1],
         departures=departures + prior.mean,
-        log_ratio=prior.log_ratio + float(shared[-1] + damping * shared_step[-1]),
-        log_ratio_variance=float(curvature.shared_covariance[-1, -1]),
+        ratio_shift=float(shared[-1] + damping * shared_step[-1]),
+        ratio_variance=float(curvature.shared_covariance[-1, -1]),
+        cv_mean=cv_mean,
+        unseen_mean=unseen_mean,
         unseen=np.maximum(unseen + variance * damping * change, 0),
         unseen_variance=np.maximum(variance, 0),
         left_over=left_over,
-        score=parts.cvs - cv_mean + unseen - unseen_mean,
-        information=cv_mean + information,
+        unseen_score=unseen - unseen_mean,
+        unseen_information=information,
         unseen_log_variance=curvature.unseen_log_variance(),
         timing_precision=curvature.timing_precision,
     )
 
 
-def _first_log_ratio(parts: Parts, modelled: Bools, prior: RatePrior) -> float:
+def _first_shift(parts: Parts, modelled: Bools, ratio: RatioPrior) -> float:
     """A starting point that needs no model: the CVs among the vehicles queued ahead of other CVs."""
     chains = [chain for z, chain in parts.chains.items() if modelled[z]]
     cvs = sum(chain.cvs_ahead for chain in chains) + 1
-    vehicles = sum(chain.vehicles_ahead for chain in chains) + 1 + np.exp(prior.log_ratio)
-    return float(np.log(max(vehicles / cvs - 1, _LEAST_FIRST_RATIO)))
+    vehicles = sum(chain.vehicles_ahead for chain in chains) + 1 + np.exp(ratio.mean.mean())
+    shift = np.log(max(vehicles / cvs - 1, _LEAST_FIRST_RATIO)) - ratio.mean.mean()
+    return float(np.clip(shift, -4 * ratio.sd, 4 * ratio.sd))
 
 
 def _run_chains(parts: Parts, modelled: Bools, unseen_mean: Floats) -> Floats:

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 # ---- Readings ----
 
 CROSSING_WEIGHT = 0.3
@@ -75,14 +73,27 @@ CYCLE_SD = 0.05
 TIMING_EFFECT_SD = 0.4
 """Of each b: a green twice as long may mean a third more vehicles. Fitted on simulation."""
 
-ANY_FEED_LOG_RATIO = float(np.log(19))
-"""r with no history. Published feeds have a median penetration of about 5% (arXiv 2208.04703)."""
-ANY_FEED_LOG_RATIO_SD = 2.0
-"""Assumed: give or take a factor of seven."""
-DAILY_PENETRATION_SD = 0.035
-"""Of the log penetration from day to day. Assumed: a vendor's fleet changes slowly."""
-MOVEMENT_PENETRATION_SD = 0.04
-"""Of one movement's log penetration around the signal's. Assumed."""
+ANY_FEED_SD = 2.0
+"""Of r, where nothing is known of the feed. Assumed: give or take a factor of seven."""
+KNOWN_FEED_SD = 0.4
+"""Of the log penetration that the chain may find, around the pooled one. Assumed: more than any platoon explains."""
+HIGHEST_PENETRATION = 0.998
+"""Numerical: r must stay finite."""
+
+# ---- Totals ----
+
+BUNCHING_VEH = 0.25
+"""How many more vehicles stand ahead of a CV than Poisson arrivals would put there. Fitted on simulation."""
+SIGNAL_BUNCHING_SD_VEH = 0.6
+MOVEMENT_BUNCHING_SD_VEH = 0.6
+"""How far that differs between signals, and between the movements of one. Fitted on simulation."""
+SIGNAL_CHAIN_SD = 0.02
+MOVEMENT_CHAIN_SD = 0.05
+"""The log error of the chain's totals however long the queues, for a signal and a movement. Fitted on simulation."""
+DAILY_SHARE_SD = 0.06
+"""Of a movement's log share of its signal's CVs, from day to day. Assumed: as DAILY_MOVEMENT."""
+MADE_UP_CVS = 0.5
+"""Added to a movement's CVs, so that none at all does not mean no traffic. Jeffreys's prior for a Poisson mean."""
 
 # ---- Intervals ----
 
@@ -90,3 +101,4 @@ EDGE_VARIANCE_PER_CYCLE = 0.05
 """Vehicles² from CVs that are due at a cycle's edge and are counted in the wrong one. Fitted on simulation."""
 EDGE_VARIANCE_PER_CV = 0.01
 """The same, for each CV. Fitted on simulation."""
+TILT = 0.5

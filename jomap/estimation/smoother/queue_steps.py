@@ -28,6 +28,8 @@ class MovementChain:
     """Of each cycle's arrivals, by the profile."""
     cv_counts: Floats
     """By part."""
+    rounds: Floats
+    """By cycle: the vehicles that its green can serve from one lane."""
     cvs_ahead: float
     vehicles_ahead: float
     """Of the last CV in each queue. Their ratio is the penetration, whatever the arrival process."""
@@ -61,7 +63,7 @@ class _Schedule(NamedTuple):
 
 def movement_chain(lane_group: MovementObservation, priors: Priors, period: Ints, z: int) -> MovementChain:
     cycles, cvs = lane_group.cycles, lane_group.cvs
-    lanes = lane_group.movement.lanes
+    lanes = lane_group.geometry.lanes_in_use
     service = _service(cycles, priors.discharge.first_crossing_s[period, z], priors.discharge.headway_s[period, z])
     cycle, number, end_s, served = _schedule(cycles, service, lanes)
     final_position, noise = _final_positions(lane_group, service)
@@ -90,8 +92,8 @@ def movement_chain(lane_group: MovementObservation, priors: Priors, period: Ints
     )
     cv_counts = np.bincount(part[at + np.arange(len(at))], minlength=2 * len(cycles)).astype(np.float64)
     cvs_ahead, last_positions = ahead_of_last_cvs(cvs.final_cycle, final_position)
-    vehicles_ahead = np.sum(lanes * last_positions + parameters.SHORTER_LANE_VEH * (lanes - 1))
-    return MovementChain(steps, red_share, cv_counts, float(cvs_ahead), float(vehicles_ahead))
+    vehicles_ahead = np.sum(lanes * last_positions + parameters.SHORTER_LANE_VEH * max(lanes - 1, 0))
+    return MovementChain(steps, red_share, cv_counts, service.rounds, float(cvs_ahead), float(vehicles_ahead))
 
 
 def _service(cycles: Cycles, first_crossing_s: Floats, headway_s: Floats) -> _Service:
@@ -100,7 +102,7 @@ def _service(cycles: Cycles, first_crossing_s: Floats, headway_s: Floats) -> _Se
     return _Service(first_s, headway_s, rounds)
 
 
-def _schedule(cycles: Cycles, service: _Service, lanes: int) -> _Schedule:
+def _schedule(cycles: Cycles, service: _Service, lanes: float) -> _Schedule:
     fresh = cycles.ok & ~np.r_[False, cycles.ok[:-1]]
     counts = (np.ceil(service.rounds).astype(np.int64) + 2 + fresh) * cycles.ok  # With the red and the last seconds.
     cycle = np.repeat(np.arange(len(cycles)), counts)
@@ -138,7 +140,7 @@ def _readings(
     In vehicles, the reading is lanes × (position + rounds served until its green) + SHORTER_LANE_VEH × (lanes - 1).
     """
     cvs = lane_group.cvs
-    lanes = lane_group.movement.lanes
+    lanes = lane_group.geometry.lanes_in_use
     left_behind = np.isfinite(cvs.position) & (cvs.final_cycle != cvs.cycle)
     position = np.where(left_behind, cvs.position, final_position)
     green = np.where(left_behind, cvs.cycle, cvs.final_cycle)
@@ -148,7 +150,7 @@ def _readings(
         + parameters.LENGTH_VARIANCE * np.abs(position)
         + parameters.SERVICE_VARIANCE * np.maximum(rounds_between, 0)
     )
-    variance += (lanes > 1) * (
+    variance += (lane_group.movement.lanes > 1) * (
         parameters.LANE_VARIANCE_AT_LINE + parameters.LANE_VARIANCE_PER_VEHICLE * np.abs(position)
     )
     variance *= 1 + parameters.SHARED_ERROR * np.maximum(np.bincount(cvs.cycle, cvs.stopped)[cvs.cycle] - 1, 0)
@@ -156,6 +158,6 @@ def _readings(
     passed_freely = cvs.passed_freely & (cvs.arrival_s >= lane_group.cycles.green_start_s[cvs.cycle])
     return (
         np.where(has_reading, QUEUE_READING, np.where(passed_freely, FREE_PASS, BLIND_CV)),
-        np.nan_to_num(lanes * (position + rounds_between) + parameters.SHORTER_LANE_VEH * (lanes - 1)),
-        lanes * np.where(has_reading, np.sqrt(variance), parameters.ROLLING_QUEUE_VEH),
+        np.nan_to_num(lanes * (position + rounds_between) + parameters.SHORTER_LANE_VEH * max(lanes - 1, 0)),
+        max(lanes, 1) * np.where(has_reading, np.sqrt(variance), parameters.ROLLING_QUEUE_VEH),
     )

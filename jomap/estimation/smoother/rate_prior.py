@@ -12,7 +12,7 @@ from jomap.estimation.smoother import parameters
 from jomap.estimation.smoother.rate_field import Design, FieldPrior, block_diagonal, inverse, matern
 from jomap.estimation.smoother.timing import FEATURES
 from jomap.observation.feed_gaps import TYPICAL_DAY
-from jomap.priors.feed_change import VolumeChange, penetration_differs, volume_change
+from jomap.priors.feed_change import VolumeChange, volume_change
 from jomap.priors.summary import DaySummary
 
 _TIMING_PRECISION = np.eye(FEATURES) / parameters.TIMING_EFFECT_SD**2
@@ -22,12 +22,16 @@ _TIMING_PRECISION = np.eye(FEATURES) / parameters.TIMING_EFFECT_SD**2
 class RatePrior:
     mean: Floats
     """For each movement, the log CVs per second at each knot, and then the timing effects."""
-    log_ratio: float
     precision: FieldPrior
 
 
 def rate_prior(
-    slots: Ints, movements: int, mean_cv_rate: float, history: Sequence[DaySummary], today: DaySummary | None
+    slots: Ints,
+    movements: int,
+    mean_cv_rate: float,
+    history: Sequence[DaySummary],
+    today: DaySummary | None,
+    log_ratio_sd: float,
 ) -> RatePrior:
     """`slots` are the knots' quarter-hours of the clock. `today` only tells which earlier days had today's feed."""
     knots = len(slots)
@@ -39,18 +43,14 @@ def rate_prior(
         mean, level, departure = _typical_day(mean, slots, history, changes)
     timing_precision = _TIMING_PRECISION + sum((past.timing_precision for past in history), np.zeros((movements, 1, 1)))
     timing_score = sum((past.timing_score for past in history), np.zeros((movements, FEATURES)))
-    same_feed = [past for past, change in zip(history, changes, strict=True) if not change.is_clear]
-    log_ratio, variance = _penetration_prior(
-        [past for past in same_feed if not (today and penetration_differs(today, past))]
-    )
     timing_effects = np.linalg.solve(timing_precision, timing_score[..., None])[..., 0]
     level_precision = inverse(level + _covariance(parameters.DAILY_LEVEL, knots))
     departure_precision = inverse(departure + _covariance(parameters.DAILY_MOVEMENT, knots))
     precision = FieldPrior(
-        shared=block_diagonal(level_precision, np.array([[1 / variance]])),
+        shared=block_diagonal(level_precision, np.array([[log_ratio_sd**-2]])),
         departures=block_diagonal(departure_precision, timing_precision),
     )
-    return RatePrior(np.hstack([mean, timing_effects]), log_ratio, precision)
+    return RatePrior(np.hstack([mean, timing_effects]), precision)
 
 
 def timing_score_of_day(timing_precision: Floats, effects: Floats) -> Floats:
@@ -85,18 +85,3 @@ def _typical_day(
     information = exposure_s * np.exp(mean)
     departure_covariance = inverse(prior.departures + information[:, :, None] * np.eye(knots))
     return mean, inverse(level + np.diag(information.sum(axis=0))), departure_covariance
-
-
-def _penetration_prior(days: Sequence[DaySummary]) -> tuple[float, float]:
-    """The mean and variance of today's log ratio of unseen vehicles to CVs.
-
-    Each earlier day has the weight 1 / (its variance + the daily drift), and today drifts once more from their mean.
-    """
-    log_ratio, variance = np.reshape([day.log_ratio for day in days], (-1, 2)).T
-    fitted = np.isfinite(variance)
-    log_ratio, variance = log_ratio[fitted], variance[fitted]
-    if not len(variance):
-        return parameters.ANY_FEED_LOG_RATIO, parameters.ANY_FEED_LOG_RATIO_SD**2
-    drift = np.minimum(parameters.DAILY_PENETRATION_SD * (1 + np.exp(-np.median(log_ratio))), 1) ** 2
-    weight = 1 / (variance + drift)
-    return float(np.average(log_ratio, weights=weight)), float(1 / weight.sum() + drift)

@@ -1,0 +1,123 @@
+"""Each movement's total for the day, from its CVs over the pooled penetration and from the queue chain.
+
+The first has no bias, but only a few CVs behind it. The second is sharp, but takes arrivals as Poisson: in a platoon,
+a CV has more vehicles ahead of it than that. With N the true total, all as logarithms,
+
+    by the CVs   = N + (error of the penetration) + (chance in the number of CVs)
+    by the chain = N + (error of the penetration) - (error of CVs per vehicle read) + bunching + noise
+
+Bunching adds a few vehicles to each reading, so it matters less the longer the queues are. Every term is Gaussian, and
+the estimate is N's mean given the difference of the two.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from jomap.core.arrays import Floats, totals
+from jomap.core.service_day import HOURS, ServiceDay
+from jomap.estimation.smoother import parameters
+from jomap.estimation.smoother.fit import Fit, RatioPrior
+from jomap.estimation.smoother.model import QUEUE_READING
+from jomap.estimation.smoother.parts import Parts
+from jomap.network.calibration import Calibration
+from jomap.priors.summary import DaySummary
+
+_WILD_SD = 2.5
+"""Numerical: a chain's total that is farther than this from the CVs' loses weight, as in Huber's loss."""
+_LEAST_CHAIN_RATIO = 0.2
+"""Numerical: of the chain's total to the CVs', so that its logarithm is finite."""
+_LEAST_HISTORY_COVER = 0.9
+"""Assumed: earlier days say what a movement's share should be only if they cover this much of today's time."""
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Arrays by movement."""
+
+    unseen: Floats
+    log_sd: Floats
+    """Of the total, CVs included."""
+    log_penetration: Floats
+    penetration_covariance: Floats
+
+
+def ratio_prior(parts: Parts, calibration: Calibration, day: ServiceDay) -> RatioPrior:
+    by_hour = calibration.hourly.log_factor
+    log_penetration = calibration.log_penetration[parts.design.movement]
+    log_penetration += np.interp(day.clock_s(parts.instant_s) / 3600, np.arange(HOURS) + 0.5, by_hour, period=HOURS)
+    penetration = np.minimum(np.exp(log_penetration), parameters.HIGHEST_PENETRATION)
+    sd = min(parameters.KNOWN_FEED_SD / (1 - penetration.mean()), parameters.ANY_FEED_SD)
+    return RatioPrior(np.log(1 / penetration - 1), float(sd))
+
+
+def movement_totals(
+    fit: Fit, ratio: RatioPrior, calibration: Calibration, history: Sequence[DaySummary], day: ServiceDay
+) -> Totals:
+    parts, size = fit.parts, fit.parts.movements
+
+    def by_movement(values: Floats) -> Floats:
+        return totals(parts.design.movement, size, values)
+
+    cvs = by_movement(parts.cvs)
+    unseen_per_cv = by_movement(fit.cv_mean * np.exp(ratio.mean)) / np.maximum(by_movement(fit.cv_mean), 1e-9)
+    unseen_share = unseen_per_cv / (1 + unseen_per_cv)
+    expected_cvs, chance = _expected_cvs(parts, history, day)
+    by_cvs = np.maximum(cvs + expected_cvs * unseen_per_cv, 1e-9)
+    chance = chance * np.outer(unseen_share, unseen_share)
+
+    # One Newton step on the readings alone undoes the pull of the CV counts on the chain.
+    information, fitted = np.maximum(by_movement(fit.unseen_information), 1e-9), by_movement(fit.unseen_mean)
+    by_chain = cvs + fitted * (1 + by_movement(fit.unseen_score) / information)
+    bunching = unseen_share / (1 + _mean_readings(parts))
+    apart = np.log(np.maximum(by_chain / by_cvs, _LEAST_CHAIN_RATIO))
+    apart -= parameters.BUNCHING_VEH * bunching + calibration.log_reading_bias
+    noise = (fitted / by_cvs) ** 2 / information + (fitted == 0)
+    noise += (parameters.MOVEMENT_BUNCHING_SD_VEH * bunching) ** 2 + parameters.MOVEMENT_CHAIN_SD**2
+    shared = parameters.SIGNAL_BUNCHING_SD_VEH**2 * np.outer(bunching, bunching) + parameters.SIGNAL_CHAIN_SD**2
+
+    (penetration, with_reading), (_, reading) = (np.hsplit(half, 2) for half in np.vsplit(calibration.covariance, 2))
+    spread = reading + chance + shared + np.diag(noise)
+    precision = np.linalg.inv(spread)
+    surprise = np.abs(precision @ apart) / np.sqrt(np.diag(precision))
+    precision = np.linalg.inv(spread + np.diag(np.maximum((surprise / _WILD_SD) ** 2 - 1, 0) / np.diag(precision)))
+    with_total = with_reading + chance
+    variance = np.diag(penetration + chance - with_total @ precision @ with_total.T)
+    return Totals(
+        unseen=np.maximum(by_cvs * np.exp(with_total @ precision @ apart) - cvs, 0),
+        log_sd=np.sqrt(np.maximum(variance, 0)),
+        log_penetration=np.log1p(-unseen_share) - with_reading @ precision @ apart,
+        penetration_covariance=penetration - with_reading @ precision @ with_reading.T,
+    )
+
+
+def _expected_cvs(parts: Parts, history: Sequence[DaySummary], day: ServiceDay) -> tuple[Floats, Floats]:
+    """The Poisson mean of each movement's CVs, and the covariance of its logarithm.
+
+    Earlier days give each movement's share of the signal a gamma prior. Without them it is the count itself.
+    """
+    movement, size = parts.design.movement, parts.movements
+    cvs = totals(movement, size, parts.cvs)
+    counts = sum((past.cv_counts.reshape(HOURS, -1, size).sum(axis=1) for past in history), np.zeros((HOURS, size)))
+    live_s = sum((past.live_s.reshape(HOURS, -1).sum(axis=1) for past in history), np.zeros(HOURS))
+    hour = day.hour(parts.instant_s)
+    if not counts.any() or np.average(live_s[hour] > 0, weights=parts.exposure_s) < _LEAST_HISTORY_COVER:
+        return cvs + parameters.MADE_UP_CVS * (cvs == 0), np.diag(1 / (cvs + parameters.MADE_UP_CVS))
+    past_cvs = counts[np.unique(hour)].sum(axis=0) + parameters.MADE_UP_CVS
+    usual = totals(movement, size, parts.exposure_s * counts[hour, movement] / np.maximum(live_s[hour], 1))
+    usual += parameters.MADE_UP_CVS * max(usual.sum(), 1e-9) / past_cvs.sum()
+    usual *= cvs.sum() / usual.sum()
+    weight = 1 / (parameters.DAILY_SHARE_SD**2 + 1 / past_cvs)
+    leaning = weight / (weight + usual)
+    covariance = np.diag(1 / (weight + np.maximum(cvs, usual))) + np.outer(leaning, leaning) / cvs.sum()
+    return (cvs + weight) * usual / (usual + weight), covariance
+
+
+def _mean_readings(parts: Parts) -> Floats:
+    """For each movement, the vehicles over all lanes that a queued CV found ahead of it."""
+    means = np.zeros(parts.movements)
+    for z, chain in parts.chains.items():
+        readings = chain.steps.reading[chain.steps.kind == QUEUE_READING]
+        means[z] = max(readings.sum(), 0) / max(len(readings), 1)
+    return means

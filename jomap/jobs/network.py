@@ -1,0 +1,46 @@
+"""The signals of a database, with their neighbours and their stored evidence of scale."""
+
+from collections.abc import Sequence
+from datetime import date
+from functools import cached_property
+
+from jomap.errors import JomapError
+from jomap.network.neighbours import Neighbours
+from jomap.pipeline.fingerprints import layout_fingerprint
+from jomap.pipeline.pool import PackedEvidence
+from jomap.site.configuration import DayConfig, SiteConfig
+from jomap.store import days
+from jomap.store.configuration import line_ends, read_site
+from jomap.store.connection import DatabaseUnavailable, Session
+
+
+class StoredNetwork:
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._sites: dict[str, SiteConfig] = {}
+
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        return Neighbours(line_ends(self._session))
+
+    def site(self, intersection_id: str) -> SiteConfig:
+        if intersection_id not in self._sites:
+            self._sites[intersection_id] = read_site(self._session, intersection_id)
+        return self._sites[intersection_id]
+
+    def around(self, intersection_id: str) -> list[SiteConfig]:
+        """The signal, and then its neighbours. One whose configuration is broken fails alone, in its own run."""
+        sites = [self.site(intersection_id)]
+        for other in self.neighbours.of(intersection_id):
+            try:
+                sites.append(self.site(other))
+            except DatabaseUnavailable:
+                raise
+            except JomapError:
+                continue
+        return sites
+
+    def evidence(self, configs: Sequence[DayConfig]) -> dict[date, PackedEvidence]:
+        dates, layout = [config.day.date for config in configs], layout_fingerprint(configs[0])
+        stored = days.read_scale_payloads(self._session, configs[0].intersection_id, dates, layout)
+        return {day: PackedEvidence(*row) for day, row in stored.items()}

@@ -1,0 +1,135 @@
+"""What the CVs that queue ahead of other CVs say of a movement's penetration and of its lanes.
+
+Whether a vehicle reports has nothing to do with where it stands, so for any arrival process, platoons included,
+
+    CVs ahead  ~ Poisson(penetration × vehicles ahead)
+    vehicles ahead = fill × (lanes in use × ranks ahead + (lanes in use - 1) × queued CVs / 2)
+
+The last term counts the vehicles abreast, half of which cross first. `fill` is 1 unless the queue also holds gaps, or
+vehicles of other movements. Nearly every such flaw reads too many vehicles, so its prior is one-sided. CVs that cross
+within a second of each other are in different lanes, and their share of the pairs shows the lanes in use.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import xlogy
+
+from jomap.core.arrays import Floats
+from jomap.core.physics import SATURATION_HEADWAY_S
+from jomap.priors.scale_evidence import ABREAST_S
+
+STEP = 0.025
+"""Numerical: of the grids of logarithms below."""
+LOG_PENETRATIONS = np.arange(-240, 25) * STEP
+"""From 0.25% to well past 100%, which an error in the spacing can seem to give."""
+LOG_LANE_USES = np.arange(-72, 33) * STEP
+"""The vehicles in a queue, over those that it would hold if every lane were as long and had no gap."""
+
+_EVEN_SHARE = 0.55
+"""Fitted on simulation: the share of movements with several lanes whose drivers take the shortest."""
+_EVEN_SD = 0.1
+"""Fitted on simulation: how much less than full their other lanes are. The rest may be anything down to empty."""
+_EXTRA_LANE_CHANCE = 0.01
+"""Assumed: that a movement has up to one lane more than `lanes` says."""
+_FLAWED_SHARE = 0.15
+"""Fitted on simulation: the share of movements whose queues hold gaps or other movements' vehicles."""
+_FLAW_SD = 0.35
+"""Fitted on simulation: the size of that flaw, as a logarithm."""
+_ABREAST_SHARE = 0.85
+"""Fitted on simulation: a lane is less often filled right beside a CV than it is farther ahead."""
+_ABREAST_SD = 0.15
+"""Fitted on simulation: how much that differs between movements, as a logarithm."""
+_FALSE_ABREAST = 0.04
+"""Fitted on simulation: the lanes' worth of pairs in one lane that GPS error brings within a second."""
+_LEAST_SD = 0.02
+"""Numerical: the likelihood is never narrower than the grid."""
+_WILD_CHANCE = 0.003
+"""Assumed: that a movement's pairs mean nothing at all, so that none can pull its signal far."""
+_OTHER_LANES = np.linspace(0, 1, 21)
+_EXTRA_LANES = np.linspace(0.2, 1, 5)
+_LOG_FILLS = np.arange(-16, 1) * 2 * STEP
+
+
+@dataclass(frozen=True)
+class QueuePairs:
+    """Arrays by movement."""
+
+    lanes: Floats
+    queued_cvs: Floats
+    ranks_ahead: Floats
+    """Summed over those CVs, each in its own lane."""
+    cvs_ahead: Floats
+    cvs_abreast: Floats
+
+    def vehicles_ahead(self, lanes_in_use: Floats) -> Floats:
+        """`lanes_in_use` has a row for each movement."""
+        ranks, cvs = self.ranks_ahead[:, None], self.queued_cvs[:, None]
+        return np.maximum(lanes_in_use * ranks + (lanes_in_use - 1) * cvs / 2, 1e-6)
+
+    @property
+    def dispersion(self) -> Floats:
+        """The variance of `cvs_ahead` over its mean. One CV is ahead of several others in a long queue."""
+        return 1 + self.cvs_ahead / np.maximum(self.queued_cvs, 1)
+
+
+@dataclass(frozen=True)
+class QueueLikelihood:
+    lane_use_prior: Floats
+    """By movement, the chance of each of LOG_LANE_USES, given the CVs abreast."""
+    by_product: Floats
+    """By movement, the likelihood of each sum of a log penetration and a log lane use."""
+
+    def joint(self, movement: int) -> Floats:
+        """By log penetration and log lane use."""
+        windows = np.lib.stride_tricks.sliding_window_view(self.by_product[movement], len(LOG_LANE_USES))
+        return np.asarray(windows * self.lane_use_prior[movement])
+
+    def of_penetration(self) -> Floats:
+        """By movement and log penetration, whatever the lane use."""
+        pairs = zip(self.by_product, self.lane_use_prior, strict=True)
+        likelihood = np.array([np.correlate(by_product, prior) for by_product, prior in pairs])
+        return np.asarray(
+            likelihood + _WILD_CHANCE * STEP * likelihood.sum(axis=1, keepdims=True) / np.ptp(LOG_PENETRATIONS)
+        )
+
+
+def queue_likelihood(pairs: QueuePairs) -> QueueLikelihood:
+    lanes = pairs.lanes[:, None]
+    in_use = np.hstack([1 + (lanes - 1) * _OTHER_LANES, lanes + _EXTRA_LANES])
+    even = np.exp(-0.5 * ((1 - _OTHER_LANES) / _EVEN_SD) ** 2)
+    even[-1] *= 2  # Drivers cannot do better than even, so all that would lie beyond gathers there.
+    usual = _EVEN_SHARE * even / even.sum() + (1 - _EVEN_SHARE) / len(_OTHER_LANES)
+    chance = np.r_[usual, np.full(len(_EXTRA_LANES), _EXTRA_LANE_CHANCE / len(_EXTRA_LANES))]
+    chance = chance * _abreast_likelihood(pairs, in_use)
+
+    flawed = np.exp(-0.5 * (_LOG_FILLS / _FLAW_SD) ** 2)
+    fill_chance = _FLAWED_SHARE * flawed / flawed.sum() + (1 - _FLAWED_SHARE) * (_LOG_FILLS == 0)
+    log_use = np.log(in_use / lanes)[:, :, None] + _LOG_FILLS
+    cell = np.clip(np.rint((log_use - LOG_LANE_USES[0]) / STEP), 0, len(LOG_LANE_USES) - 1).astype(np.int64)
+    prior = np.zeros((len(lanes), len(LOG_LANE_USES)))
+    np.add.at(prior, (np.arange(len(lanes)).reshape(-1, 1, 1), cell), chance[:, :, None] * fill_chance)
+    prior /= prior.sum(axis=1, keepdims=True)
+
+    # Vehicles abreast make the count not quite proportional to the lanes, so it is scaled from their likely number.
+    likely = (chance * in_use).sum(axis=1, keepdims=True) / chance.sum(axis=1, keepdims=True)
+    at_full_use = pairs.vehicles_ahead(likely) * lanes / likely
+    products = LOG_PENETRATIONS[0] + LOG_LANE_USES[0] + STEP * np.arange(len(LOG_PENETRATIONS) + len(LOG_LANE_USES) - 1)
+    return QueueLikelihood(prior, poisson_likelihood(pairs.cvs_ahead, at_full_use * np.exp(products), pairs.dispersion))
+
+
+def poisson_likelihood(count: Floats, means: Floats, dispersion: Floats) -> Floats:
+    """For each count, over its row of means, relative to the largest."""
+    weight = 1 / (dispersion + count * _LEAST_SD**2)
+    log_likelihood = weight[:, None] * (xlogy(count[:, None], means) - means)
+    return np.asarray(np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True)))
+
+
+def _abreast_likelihood(pairs: QueuePairs, in_use: Floats) -> Floats:
+    """Binomial among the pairs, so the penetration drops out."""
+    others = _ABREAST_SHARE * (in_use - 1) + _FALSE_ABREAST
+    share = others * pairs.queued_cvs[:, None] * ABREAST_S / SATURATION_HEADWAY_S / pairs.vehicles_ahead(in_use)
+    share = np.clip(share, 1e-6, 0.9)
+    abreast, rest = pairs.cvs_abreast[:, None], (pairs.cvs_ahead - pairs.cvs_abreast)[:, None]
+    log_likelihood = (xlogy(abreast, share) + xlogy(rest, 1 - share)) / (1 + abreast * _ABREAST_SD**2)
+    return np.asarray(np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True)))

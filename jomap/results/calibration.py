@@ -1,0 +1,49 @@
+"""The rows of `calibration`, and the signal's penetration for `runs`."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from jomap.core.arrays import Floats
+from jomap.core.statistics import Z_90
+from jomap.estimation.smoother.totals import Totals
+from jomap.network.calibration import Calibration
+from jomap.site.configuration import DayConfig
+
+
+def calibration_rows(config: DayConfig, calibration: Calibration, totals: Totals, run_id: str) -> pa.Table:
+    size, geometry = len(config.movements), calibration.geometry
+    return pa.table({
+        "intersection_id": pa.repeat(config.intersection_id, size),
+        "service_date": pa.repeat(config.day.date, size),
+        "approach": [movement.approach for movement in config.movements],
+        "turns": [movement.turns for movement in config.movements],
+        **_with_interval(totals.log_penetration, np.diag(totals.penetration_covariance)),
+        "penetration_source": calibration.penetration_source,
+        "jam_spacing_m": np.round([one.jam_spacing_m for one in geometry], 2),
+        "jam_spacing_sd_m": calibration.jam_spacing.sd.round(2),
+        "jam_spacing_source": calibration.jam_spacing.source,
+        "first_car_m": np.round([one.first_car_m for one in geometry], 2),
+        "first_car_sd_m": calibration.first_car.sd.round(2),
+        "first_car_source": calibration.first_car.source,
+        "lane_use": np.round([one.lanes_in_use for one in geometry] / config.lanes, 3),
+        "lane_use_sd": calibration.lane_use.sd.round(3),
+        "lane_use_source": calibration.lane_use.source,
+        "signals_pooled": pa.repeat(calibration.signals, size),
+        "run_id": pa.repeat(run_id, size),
+    })  # fmt: skip
+
+
+def signal_penetration(totals: Totals) -> dict[str, Any]:
+    """The mean over the movements, weighted by their traffic."""
+    weight = totals.unseen / -np.expm1(np.minimum(totals.log_penetration, -1e-3)) + 1e-9
+    weight /= weight.sum()
+    mean, variance = weight @ totals.log_penetration, weight @ totals.penetration_covariance @ weight
+    return {name: float(value) for name, value in _with_interval(mean, variance).items()}
+
+
+def _with_interval(log_penetration: Floats, variance: Floats) -> dict[str, Floats]:
+    sides = {"penetration": 0, "penetration_low": -Z_90, "penetration_high": Z_90}
+    sd = np.sqrt(np.maximum(variance, 0))
+    return {name: np.exp(np.minimum(log_penetration + z * sd, 0)).round(5) for name, z in sides.items()}

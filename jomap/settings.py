@@ -39,8 +39,9 @@ def _known_encoding(name: str) -> str:
 TimeZone = Annotated[str, AfterValidator(_known_zone)]
 SpeedUnit = Literal["mps", "kmh", "mph"]
 TableName = Literal[
-    "intersections", "movements", "tod_periods", "holidays", "clock_offsets", "signal_events", "cv_points", "counts"
-]
+    "intersections", "movements", "tod_periods", "holidays", "clock_offsets", "detectors", "calibration_counts",
+    "signal_events", "cv_points", "counts",
+]  # fmt: skip
 
 
 class _Section(BaseModel):

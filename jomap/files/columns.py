@@ -9,13 +9,15 @@ from jomap.settings import FileOptions
 from jomap.site.records import RECORDS
 
 FEED_TABLES = ("signal_events", "cv_points")
+_COUNT_COLUMNS = ["intersection_id", "approach", "turns", "start", "end", "count"]
 REQUIRED = {
     **{
         name: [n for n, field in record.model_fields.items() if field.is_required()] for name, record in RECORDS.items()
     },
     "signal_events": ["intersection_id", "ts", "event_code", "parameter"],
     "cv_points": ["trip_id", "ts", "lat", "lon"],
-    "counts": ["intersection_id", "approach", "turns", "start", "end", "count"],
+    "counts": _COUNT_COLUMNS,
+    "calibration_counts": _COUNT_COLUMNS,
 }
 COLUMNS = {
     **REQUIRED,
@@ -39,6 +41,8 @@ _SPELLINGS = {
     "speed_mps": " ".join([*_SPEED_HEADERS, "speed"]),
     "heading_deg": "heading headingdegnorth",
     "approach_wkt": "wkt geometry approachw",
+    "exit_wkt": "exitgeometry exitgeomet exitline",
+    "channel": "detchannel detchanne detectorchannel detectorc detectorch detector",
     "timezone": "tz",
     "turns": "turn",
     "permissive_phase": "permissive",
@@ -82,14 +86,19 @@ def refuse_unknown_columns(options: FileOptions) -> None:
 
 
 def table_for_header(header: Sequence[str], options: FileOptions) -> str | None:
-    """The table of which the header names the most columns, if it names enough."""
+    """The table of which the header names the most columns, if it names enough.
+
+    That is never `calibration_counts`: counts that were kept back as a test must not calibrate by accident.
+    """
 
     def named(table: str) -> int:
         missing = set(REQUIRED[table]) - set(recognised(header, table, options))
         enough = len(missing) <= (len(REQUIRED[table]) >= 4)
+        if table == "detectors" and "channel" in missing:  # Movements and counts have its other columns too.
+            return 0
         return len(REQUIRED[table]) - len(missing) if enough else 0
 
-    best = max(REQUIRED, key=named)
+    best = max((table for table in REQUIRED if table != "calibration_counts"), key=named)
     return best if named(best) else None
 
 

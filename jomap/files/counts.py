@@ -1,6 +1,6 @@
-"""Read the two sides of an evaluation: reference counts, and a `cycle_demand` export. One bad row refuses the file."""
+"""Read counts, to evaluate or to calibrate on, and a `cycle_demand` export. One bad row refuses the file."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from jomap.core.arrays import Bools, Floats, Ints
+from jomap.core.service_day import utc
 from jomap.errors import JomapError
 from jomap.files.cells import THOUSANDS, is_blank, is_total, may_be_thousands, numbers, texts
 from jomap.files.columns import locate_columns, table_for_header
@@ -18,12 +19,17 @@ from jomap.files.raw import RawTable, ReadReport
 from jomap.files.spreadsheet import without_text_mark
 from jomap.files.timestamps import TimestampReader
 from jomap.settings import FileOptions
-from jomap.site.records import TURNS, ordered_turns
+from jomap.site.records import TURNS, CalibrationCount, ordered_turns, unknown_id_hint
 
 MOVEMENT = ["intersection_id", "approach", "turns"]
 ESTIMATORS = {"demand_smoothed": "Smoother", "demand_jomap": "JO-MAP", "demand_jomle": "JO-MLE", "demand_wmle": "WMLE"}
 CYCLE_MEASURES = [*ESTIMATORS, "queued_cv_count"]
 _LONGEST_INTERVAL_S = 366 * 86_400
+_PLACE = ["file", "row"]
+
+
+class _NoRows(JomapError):
+    """A table has a header and nothing else."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,7 @@ class _Sheet:
             tables.append(cells.filter(used))
             row_numbers.append(chunk.row_numbers[used])
         if not sum(map(len, tables)):
-            raise JomapError(f"{raw.name}: there are no rows under the header")
+            raise _NoRows(f"{raw.name}: there are no rows under the header")
         cells = pa.concat_tables(tables)
         if len(cells) > 1 and is_total(texts(column[-1:])[0].as_py() for column in cells.columns):
             cells = cells[:-1]
@@ -76,6 +82,11 @@ class _Sheet:
         usable = (np.isfinite(values) & (values >= 0)) | (is_blank(self.cells[name]) & may_be_blank)
         self.refuse(~usable, name, "is not a number of zero or more")
         return values
+
+    def counts(self, zones: "pd.Series[str]") -> dict[str, Floats]:
+        start_s, end_s = self.spans_s("start", "end", zones)
+        self.refuse(may_be_thousands(self.cells["count"]), "count", THOUSANDS)
+        return {"start_s": start_s, "end_s": end_s, "count": self.vehicles("count")}
 
     def spans_s(self, start: str, end: str, zones: "pd.Series[str]") -> tuple[Floats, Floats]:
         (start_s, late_start_s), (end_s, late_end_s) = self._instants_s(start, zones), self._instants_s(end, zones)
@@ -117,10 +128,36 @@ def read_counts(
         sheet = _Sheet.read(raw, locate_columns(raw.header, "counts", options, raw.header_place), options)
         frame = sheet.movements()
         zones = frame["intersection_id"].map(lambda name: zone_of(name) or "")
-        frame["start_s"], frame["end_s"] = sheet.spans_s("start", "end", zones)
-        sheet.refuse(may_be_thousands(sheet.cells["count"]), "count", THOUSANDS)
-        frames.append(frame.assign(count=sheet.vehicles("count"), timezone=zones.replace("", "UTC")))
-    return _without_overlaps(frames)
+        frames.append(frame.assign(**sheet.counts(zones), timezone=zones.replace("", "UTC")))
+    return _without_overlaps(frames).drop(columns=_PLACE)
+
+
+def read_calibration_counts(
+    raws: Sequence[RawTable], timezones: Mapping[str, str], options: FileOptions, report: ReadReport
+) -> list[CalibrationCount]:
+    """`timezones` has every known intersection. A time with no offset is on its intersection's clock."""
+    frames = []
+    for raw in raws:
+        columns = locate_columns(raw.header, "calibration_counts", options, raw.header_place)
+        try:
+            sheet = _Sheet.read(raw, columns, options)
+        except _NoRows as error:  # The table is optional, so a blank form does no harm.
+            report.notice(str(error))
+            continue
+        frame = sheet.movements()
+        for row, name in frame.loc[~frame["intersection_id"].isin(timezones), ["row", "intersection_id"]].to_numpy():
+            hint = unknown_id_hint(name, timezones)
+            raise JomapError(f"{raw.name}, row {row}: intersection {name} is not in intersections{hint}")
+        frames.append(frame.assign(**sheet.counts(frame["intersection_id"].map(timezones))))
+    rows = _without_overlaps(frames).to_dict("records") if frames else []
+    return [
+        CalibrationCount.parse(
+            {name: row[name] for name in (*MOVEMENT, "count")}
+            | {"start": utc(row["start_s"]), "end": utc(row["end_s"])},
+            f"{row['file']}, row {row['row']}",
+        )
+        for row in rows
+    ]
 
 
 def read_estimates(path: Path, report: ReadReport) -> pd.DataFrame:
@@ -142,7 +179,7 @@ def read_estimates(path: Path, report: ReadReport) -> pd.DataFrame:
         for name in CYCLE_MEASURES:
             frame[name] = sheet.vehicles(name, may_be_blank=True) if name in columns else np.nan
         frames.append(frame)
-    return _without_overlaps(frames, by_turn=False)
+    return _without_overlaps(frames, by_turn=False).drop(columns=_PLACE)
 
 
 def cycles_of(cycle_demand: pa.Table) -> pd.DataFrame:
@@ -174,4 +211,4 @@ def _without_overlaps(frames: list[pd.DataFrame], by_turn: bool = True) -> pd.Da
                 f"{row['file']}, row {row['row']}: the interval of {' '.join(row[MOVEMENT])} overlaps that of row "
                 f"{other['row']:.0f}{elsewhere}, so vehicles would be counted twice"
             )
-    return table.drop(columns=["file", "row"])
+    return table

@@ -14,6 +14,7 @@ from jomap.errors import JomapError
 from jomap.feeds.rows import AMBIGUOUS_TIME, DETECTOR_ON, SIGNAL_CODES, Events, Points
 from jomap.files.cells import mask
 from jomap.files.columns import FEED_TABLES, table_for_name
+from jomap.files.counts import read_calibration_counts
 from jomap.files.discovery import find_tables
 from jomap.files.feed_files import read_events, read_points
 from jomap.files.formats import SUFFIXES
@@ -41,7 +42,10 @@ class Dataset:
         for table in ("intersections", *needs):
             if table not in self._raws:
                 raise JomapError(f"{folder}: there is no {table} file, such as {table}.csv or {table}.parquet")
-        self.sites = site_configs(read_configuration(self._raws, set(), options, report))
+        tables = read_configuration(self._raws, set(), options, report)
+        timezones = {row.intersection_id: row.timezone for row in tables["intersections"]}
+        counts = read_calibration_counts(self._raws.get("calibration_counts", []), timezones, options, report)
+        self.sites = site_configs({**tables, "calibration_counts": counts})
         self._points, self._cells = Points.none(), np.empty(0, dtype=np.int64)
         self._events: dict[str, Events] = {}
         self._detections: dict[str, Events] = {}

@@ -49,7 +49,8 @@ def _in_file(
         table = by_name or by_header
         if len(raws) > 1:
             by_own_name = table_for_name(Path(raw.name).name)
-            table = options.table or by_own_name or by_header or by_name
+            calibrates = (by_header, by_name) == ("counts", "calibration_counts")
+            table = options.table or by_own_name or (by_name if calibrates else by_header or by_name)
             may_be_notes = raw.is_sheet or raw.name.lower().endswith(MAYBE_NOTES) or not by_name
             # As wide as a feed beside it, it is probably one of the daily parts, which must not go missing.
             if any(fits) and not (by_header or by_own_name) and may_be_notes and len(raw.header) not in feed_widths:
@@ -61,6 +62,8 @@ def _in_file(
                 f"header, name its columns in order, as in --header {','.join(REQUIRED['signal_events'])}. "
                 "If it spells them differently, use --column NAME=HEADER"
             )
+        if table == "counts" and "calibration_counts" in map(table_for_name, (path.name, path.parent.name)):
+            report.notice(f"{raw.name}: not used to calibrate, as it is named counts. Rename it calibration_counts")
         found.append((table, raw))
     return found
 

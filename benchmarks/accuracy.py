@@ -2,32 +2,21 @@
 
 import argparse
 import sys
-import tempfile
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Self
 
 import pandas as pd
 
 from benchmarks.accuracy_plots import draw_detail, draw_headline
 from benchmarks.accuracy_tables import tables
+from benchmarks.day import Day, Summaries
 from benchmarks.markdown import rewrite
 from benchmarks.scenarios.catalog import SCENARIOS
 from benchmarks.scenarios.simulation import Simulation, simulate
 from benchmarks.scenarios.site import Site
-from jomap.feeds.source_rows import SourceRows
 from jomap.files.counts import CYCLE_MEASURES, MOVEMENT
-from jomap.files.dataset import Dataset
-from jomap.files.raw import ReadReport
-from jomap.pipeline.estimate import estimate_day
-from jomap.pipeline.summarise import summarise_day
-from jomap.priors.history import PackedSummary, Summaries
-from jomap.results.cycles import CYCLE_DEMAND
-from jomap.settings import FileOptions, MethodSettings
-from jomap.site.configuration import SiteConfig
-from jomap.site.grid import area_around
+from jomap.settings import MethodSettings
 
 DOCS = Path(__file__).parents[1] / "docs"
 PERCENTS = (2, 5, 10, 20, 30, 50, 100)
@@ -36,40 +25,12 @@ SCORED_TRAFFIC_SEED, HISTORY_TRAFFIC_SEED = 0, 1
 _FIRST_HISTORY_CV_SEED = 1_000
 
 
-@dataclass(frozen=True)
-class Day:
-    """One sample as the estimators get it: read back from files that hold no truth and no penetration."""
-
-    site: SiteConfig
-    date: date
-    rows: SourceRows
-    summary: PackedSummary | None
-
-    @classmethod
-    def read(cls, sample: Site, day: date) -> Self:
-        with tempfile.TemporaryDirectory() as folder:
-            dataset = Dataset(sample.write(folder), FileOptions(), ReadReport())
-            (site,) = dataset.sites.values()
-            dataset.read_feeds([area_around(site.movements)])
-        config = site.on(day, MethodSettings())
-        rows = SourceRows.fetch(dataset, config)
-        return cls(site, day, rows, summarise_day(config, rows.between(*config.day.span_s)))
-
-    def estimate(self, earlier: dict[date, PackedSummary], method: MethodSettings) -> pd.DataFrame:
-        config = self.site.on(self.date, method)
-        made = {**earlier, self.date: self.summary}
-        summaries = Summaries.gather(self.site, config, lambda other: made.get(other.day.date))
-        result = estimate_day(config, self.rows, summaries, run_id="benchmark")
-        return result.tables.get("cycle_demand", CYCLE_DEMAND.empty_table()).to_pandas()
-
-
-def earlier_days(traffic: Simulation, penetration: float) -> dict[date, PackedSummary]:
+def earlier_days(traffic: Simulation, penetration: float) -> Summaries:
     """Summaries of the weekdays before the scored one, each with its own draw of CVs."""
     today, summaries = pd.Timestamp(traffic.date), {}
     for index, day in enumerate(pd.bdate_range(end=today - pd.Timedelta(days=1), periods=HISTORY_DAYS)):
         sample = traffic.sample(penetration, _FIRST_HISTORY_CV_SEED + index, shift_days=(day - today).days)
-        if summary := Day.read(sample, day.date()).summary:
-            summaries[day.date()] = summary
+        summaries |= Day.read(sample, day.date()).summaries
     return summaries
 
 

@@ -13,6 +13,7 @@ from benchmarks.speed.timing import jomap_command, seconds
 from jomap.core.service_day import ServiceDay, utc
 from jomap.jobs.parallel import run_all
 from jomap.jobs.request import Request
+from jomap.pipeline.pool import record_of
 from jomap.settings import Settings
 from jomap.store.configuration import intersection_ids
 from jomap.store.connection import Database
@@ -21,7 +22,7 @@ from jomap.store.schema import migrate
 DAY = date(2025, 6, 11)
 FILES = Path(__file__).parents[2] / "build" / "speed"
 FEEDS = ("cv_points", "signal_events")
-RESULTS = ("cycle_demand", "alpha_priors", "peak_tracks", "runs", "day_summaries")
+RESULTS = ("cycle_demand", "alpha_priors", "calibration", "peak_tracks", "runs", "day_summaries")
 
 
 def city_files(intersections: int, day: date = DAY, penetration: float = 0.1) -> Path:
@@ -86,8 +87,8 @@ class City:
             session.execute("DELETE FROM jomap.day_summaries WHERE service_date <> %s", [before])
             session.execute(
                 "INSERT INTO jomap.day_summaries SELECT intersection_id, service_date - back, fingerprint || back, "
-                "layout, jsonb_set(provenance, '{extents_us}', '{\"cv_points\": [0, 1]}'), format, payload "
-                "FROM jomap.day_summaries, generate_series(1, 28) back"
+                "layout, jsonb_set(provenance, '{extents_us}', '{\"cv_points\": [0, 1]}'), format, payload, "
+                "scale_payload FROM jomap.day_summaries, generate_series(1, 28) back"
             )
         self.run(before, Settings())
 
@@ -100,6 +101,7 @@ class City:
     def night_s(self, history_days: int = 28) -> float:
         """From the first read to the last commit, with the day's own summary still to be made."""
         self.forget_night()
+        record_of.cache_clear()  # A night's worker starts with none of the records that an earlier timing made.
         # The look-back's days were run with 28 days of history, and any other number would make them stale.
         schedule = {} if history_days == 28 else {"look_back_days": 0}
         settings = Settings(method={"history_days": history_days}, schedule=schedule)

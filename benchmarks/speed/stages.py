@@ -8,7 +8,8 @@ from unittest.mock import patch
 
 from benchmarks.speed.city import City
 from jomap.feeds.rows import Events, Points
-from jomap.pipeline import estimate, summarise
+from jomap.pipeline import day, estimate, summarise
+from jomap.priors.scale_evidence import ScaleEvidence
 from jomap.priors.summary import DaySummary
 from jomap.signals.cycles import SignalLog
 from jomap.store import days
@@ -25,10 +26,16 @@ STAGES = {
         *((DaySummary, name) for name in ("to_bytes", "from_bytes")),
         (days, "read_summary"),
     ],
+    "Pooling": [
+        (summarise, "scale_evidence"),
+        (ScaleEvidence, "to_bytes"),
+        *((day, name) for name in ("gather_evidence", "pool")),
+    ],
     "JO-MAP and its baselines": [(estimate, "estimate_jointly")],
     "The smoother, for the summary and the result": [
-        *((stage, "fit_smoother") for stage in BOTH),
-        (estimate, "smoothed_demand"),
+        (summarise, "cycle_parts"),
+        (summarise, "with_evidence"),
+        (estimate, "smooth"),
     ],
     "Data checks": [(estimate, "check_observation")],
     "Writing": [(estimate, "cycle_rows"), (days, "replace_day"), (days, "write_summary")],

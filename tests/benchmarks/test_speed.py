@@ -2,6 +2,7 @@
 
 from benchmarks.speed import solver
 from benchmarks.speed.sizing import Costs, sizing_table
+from benchmarks.speed.stages import STAGES
 
 
 def test_scipy_and_the_solver_agree_on_the_pipelines_own_cycles():
@@ -15,3 +16,8 @@ def test_a_hand_worked_sizing():
     assert "| Workers to run a night within 1 h | 1 | 1 | 5 |" in table
     assert "| Workers (and connections) to backfill a year within 48 h | 1 | 2 | 20 |" in table
     assert "| Results of a year, GB | 73 | 730 | 7,300 |" in table
+
+
+def test_every_timed_stage_names_a_function_of_the_pipeline():
+    places = [place for stage in STAGES.values() for place in stage]
+    assert [name for owner, name in places if not callable(getattr(owner, name, None))] == []

@@ -27,9 +27,12 @@ KEYS = {
     "demand_hourly": (*_MOVEMENT, "service_date", "bin_start"),
     "turning_movements": (*_MOVEMENT, "service_date", "peak"),
     "alpha_priors": (*_MOVEMENT, "service_date", "tod_period"),
+    "calibration": (*_MOVEMENT, "service_date"),
+    "calibration_counts": (*_MOVEMENT, "start"),
     "clock_offsets": ("intersection_id", "valid_from"),
     "cv_points": "A trip and an instant identify a report, and jomap ignores repeats when it reads them.",
     "cycle_demand": (*_MOVEMENT, "cycle_start"),
+    "detectors": "A channel may have several rows, and jomap ignores repeats when it reads them.",
     "holidays": "A date may be listed for all signals, for single signals, or both.",
     "intersections": ("intersection_id",),
     "movements": (*_MOVEMENT, "valid_from"),
@@ -51,9 +54,10 @@ This page describes the tables and views of the schema `jomap`. A column is neve
 | From | To | Join on | Rows matched |
 |---|---|---|---|
 | Any table with an `intersection_id` | `intersections` | `intersection_id` | One, unless the signal has been deleted |
-| `cycle_demand`, `alpha_priors`, or any view | `runs` or `data_quality` | `intersection_id`, `service_date` | One |
+| `cycle_demand`, `alpha_priors`, `calibration`, or any view | `runs` or `data_quality` | `intersection_id`, `service_date` | One |
 | `cycle_demand` | `alpha_priors` | The movement, `service_date` and `tod_period` | At most one |
 | `demand_15min`, `demand_hourly`, `turning_movements` | `demand_daily` | The movement and `service_date` | One |
+| `cycle_demand`, or a demand view | `calibration` | The movement and `service_date` | At most one |
 | `turning_movements` | `demand_15min` | The movement, and `bin_start` within the peak hour | Up to four |
 | Any result | `movements` | The movement, and `service_date` from `valid_from` to `valid_to` | Take the latest |
 

@@ -104,6 +104,24 @@ class EventColumns(_Section):
     parameter: str = "parameter"
 
 
+class CountColumns(_Section):
+    intersection_id: str = "intersection_id"
+    approach: str = "approach"
+    turns: str = "turns"
+    start: str = "start"
+    end: str = "end"
+    count: str = "count"
+
+
+class DetectorColumns(_Section):
+    intersection_id: str = "intersection_id"
+    approach: str = "approach"
+    turns: str = "turns"
+    channel: str = "channel"
+    valid_from: str = "valid_from"
+    valid_to: str = "valid_to"
+
+
 class _Source(_Section):
     """An agency's own table or view, read in place."""
 
@@ -111,11 +129,14 @@ class _Source(_Section):
     table: str = Field(min_length=1)
     schema_name: str | None = Field(default=None, alias="schema")
     conn_id: str | None = None
+
+
+class _TimedSource(_Source):
     timezone: TimeZone | None = None
     epoch_unit: Literal["s", "ms", "us"] | None = None
 
 
-class PointsSource(_Source):
+class PointsSource(_TimedSource):
     columns: PointColumns = PointColumns()
     speed_unit: SpeedUnit | None = None
 
@@ -126,7 +147,7 @@ class PointsSource(_Source):
         return self
 
 
-class EventsSource(_Source):
+class EventsSource(_TimedSource):
     preset: Literal["atspm"] | None = None
     columns: EventColumns = EventColumns()
 
@@ -138,13 +159,23 @@ class EventsSource(_Source):
         return values
 
 
+class CountsSource(_TimedSource):
+    columns: CountColumns = CountColumns()
+
+
+class DetectorsSource(_Source):
+    columns: DetectorColumns = DetectorColumns()
+
+
 class Sources(_Section):
     cv_points: PointsSource | None = None
     signal_events: EventsSource | None = None
+    calibration_counts: CountsSource | None = None
+    detectors: DetectorsSource | None = None
 
     @property
     def conn_ids(self) -> list[str]:
-        return sorted({one.conn_id for one in (self.cv_points, self.signal_events) if one and one.conn_id})
+        return sorted({source.conn_id for _, source in self if source and source.conn_id})
 
 
 class Settings(_Section):

@@ -71,18 +71,21 @@ def _in_database(
     from jomap.checks.finding import Finding
     from jomap.cli.database import link_sources, open_database
     from jomap.core.service_day import dates_between, local_date
-    from jomap.store.configuration import intersection_ids, read_site
+    from jomap.store.configuration import intersection_ids
     from jomap.store.schema import require_current
-    from jomap.store.sources import open_feeds
+    from jomap.store.sources import open_feeds, open_sites
 
     settings = reading.settings
     with open_database(url) as database, database.connect() as session:
         require_current(session)
         link_sources(database, settings.sources)
-        with open_feeds(database, session, settings.sources) as feeds:
+        with (
+            open_feeds(database, session, settings.sources) as feeds,
+            open_sites(database, session, settings.sources) as sites,
+        ):
             for name in intersection_ids(session, ids):
                 try:
-                    site = read_site(session, name, needs_movements=False)
+                    site = sites.read(name, needs_movements=False)
                 except JomapError as error:
                     yield [Diagnosed(name, Finding("broken_configuration", True, str(error), "Correct that row"))]
                     continue

@@ -7,14 +7,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from jomap.core.arrays import Bools, Floats, Ints
 from jomap.core.service_day import utc
 from jomap.errors import JomapError
-from jomap.files.cells import THOUSANDS, is_blank, is_total, may_be_thousands, numbers, texts
+from jomap.files.cells import THOUSANDS, is_blank, is_total, mask, may_be_thousands, numbers, texts
 from jomap.files.columns import locate_columns, table_for_header
 from jomap.files.formats import open_tables
-from jomap.files.local_time import NO_SUCH_TIME, utc_candidates
+from jomap.files.local_time import NO_SUCH_TIME, edge_candidates
 from jomap.files.raw import RawTable, ReadReport
 from jomap.files.spreadsheet import without_text_mark
 from jomap.files.timestamps import TimestampReader
@@ -24,7 +25,8 @@ from jomap.site.records import TURNS, CalibrationCount, ordered_turns, unknown_i
 MOVEMENT = ["intersection_id", "approach", "turns"]
 ESTIMATORS = {"demand_smoothed": "Smoother", "demand_jomap": "JO-MAP", "demand_jomle": "JO-MLE", "demand_wmle": "WMLE"}
 CYCLE_MEASURES = [*ESTIMATORS, "queued_cv_count"]
-_LONGEST_INTERVAL_S = 366 * 86_400
+LONGEST_INTERVAL_S = 366 * 86_400
+"""Assumed: a longer count is a typing error."""
 _PLACE = ["file", "row"]
 
 
@@ -93,7 +95,7 @@ class _Sheet:
         for name, twice in ((start, start_s != late_start_s), (end, end_s != late_end_s)):
             self.refuse(twice, name, "passed twice as the clocks went back. Give its offset, as in 01:30-06:00")
         self.refuse(end_s <= start_s, end, f"is not after {start}")
-        self.refuse(end_s - start_s > _LONGEST_INTERVAL_S, end, f"is more than a year after {start}")
+        self.refuse(end_s - start_s > LONGEST_INTERVAL_S, end, f"is more than a year after {start}")
         return start_s, end_s
 
     def _instants_s(self, name: str, zones: "pd.Series[str]") -> tuple[Floats, Floats]:
@@ -104,11 +106,7 @@ class _Sheet:
         earlier_us, later_us = instants.us.copy(), instants.us.copy()
         for zone in zones[instants.naive].unique():
             rows = instants.naive & np.asarray(zones == zone)
-            earlier_us[rows], later_us[rows] = utc_candidates(instants.us[rows], zone)
-            # The last interval before the clocks go forward ends at a time that they never show.
-            edge = rows & (earlier_us == NO_SUCH_TIME)
-            before_us = utc_candidates(instants.us[edge] - 1, zone)[0]
-            earlier_us[edge] = later_us[edge] = np.where(before_us == NO_SUCH_TIME, NO_SUCH_TIME, before_us + 1)
+            earlier_us[rows], later_us[rows] = edge_candidates(instants.us[rows], zone)
         self.refuse(earlier_us == NO_SUCH_TIME, name, "is a local time that the clocks skipped")
         return earlier_us / 1e6, later_us / 1e6
 
@@ -161,11 +159,14 @@ def read_calibration_counts(
 
 
 def read_estimates(path: Path, report: ReadReport) -> pd.DataFrame:
-    """Columns: the movement, start_s, end_s and `CYCLE_MEASURES`. The file options are for the counts, not for this."""
+    """Columns: the movement, start_s, end_s, `CYCLE_MEASURES` and calibrated.
+
+    The file options are for the counts, not for this.
+    """
     options, frames = FileOptions(), []
     required = [*MOVEMENT, "cycle_start", "cycle_end"]
     for raw in open_tables(path, options, report):
-        columns = {name: raw.header.index(name) for name in (*required, *CYCLE_MEASURES) if name in raw.header}
+        columns = {name: raw.header.index(name) for name in (*required, *CYCLE_MEASURES, "flags") if name in raw.header}
         missing = [name for name in required if name not in columns]
         if missing or not columns.keys() & ESTIMATORS.keys():
             raise JomapError(
@@ -178,6 +179,9 @@ def read_estimates(path: Path, report: ReadReport) -> pd.DataFrame:
         frame["start_s"], frame["end_s"] = sheet.spans_s("cycle_start", "cycle_end", pd.Series("UTC", frame.index))
         for name in CYCLE_MEASURES:
             frame[name] = sheet.vehicles(name, may_be_blank=True) if name in columns else np.nan
+        if "flags" not in columns:
+            report.notice(f"{raw.name}: it has no column flags, so counts that calibrated it cannot be kept apart")
+        frame["calibrated"] = _calibrated(sheet.cells["flags"]) if "flags" in columns else False
         frames.append(frame)
     return _without_overlaps(frames, by_turn=False).drop(columns=_PLACE)
 
@@ -187,7 +191,13 @@ def cycles_of(cycle_demand: pa.Table) -> pd.DataFrame:
     frame: pd.DataFrame = cycle_demand.select([*MOVEMENT, *CYCLE_MEASURES]).to_pandas()
     for edge in ("start", "end"):
         frame[f"{edge}_s"] = np.asarray(cycle_demand[f"cycle_{edge}"].cast(pa.int64())) / 1e6
+    frame["calibrated"] = _calibrated(cycle_demand["flags"])
     return frame.astype(dict.fromkeys(CYCLE_MEASURES, np.float64))
+
+
+def _calibrated(flags: pa.ChunkedArray) -> Bools:
+    """Flags are lists in Parquet and the database, and text in CSV."""
+    return mask(pc.match_substring_regex(texts(flags), r"\bcalibrated\b"))
 
 
 def _turns_or_empty(text: str) -> str:

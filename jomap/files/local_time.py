@@ -21,6 +21,15 @@ def utc_candidates(naive_us: Ints, timezone: str) -> tuple[Ints, Ints]:
     return np.minimum(one.view(np.int64), other.view(np.int64)), np.maximum(one.view(np.int64), other.view(np.int64))
 
 
+def edge_candidates(naive_us: Ints, timezone: str) -> tuple[Ints, Ints]:
+    """The same for the edges of intervals. One that ends as the clocks go forward ends at a time that they skip."""
+    earlier_us, later_us = utc_candidates(naive_us, timezone)
+    edge = earlier_us == NO_SUCH_TIME
+    before_us = utc_candidates(naive_us[edge] - 1, timezone)[0]
+    earlier_us[edge] = later_us[edge] = np.where(before_us == NO_SUCH_TIME, NO_SUCH_TIME, before_us + 1)
+    return earlier_us, later_us
+
+
 def second_pass(earlier_us: Ints, position: Ints) -> Bools | None:
     """Which rows of one log's repeated hour belong to its second pass, or None if the rows' order does not tell.
 

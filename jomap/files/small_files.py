@@ -16,7 +16,7 @@ from jomap.site.records import RECORDS, unknown_id_hint
 
 MAX_ROWS = 500_000
 _DATES = ("date", "valid_from", "valid_to")
-_DECIMALS = ("lat", "lon", "jam_spacing_m", "offset_s", "phase", "lanes", "permissive_phase")
+_DECIMALS = ("lat", "lon", "jam_spacing_m", "offset_s", "phase", "lanes", "permissive_phase", "channel")
 _MIDNIGHT = re.compile(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)Z?$")
 
 
@@ -54,10 +54,10 @@ def _rows(raw: RawTable, table: str, options: FileOptions, report: ReadReport) -
                 f"{raw.name}, row {number}: the row does not have the header's {len(raw.header)} fields. "
                 "A value that holds the delimiter, as WKT does, needs quotation marks"
             )
-        if "offset_s" in columns:  # No other column here reaches a thousand.
-            offsets = chunk.cells.column(columns["offset_s"])
-            for index in may_be_thousands(offsets).nonzero()[0]:
-                raise JomapError(f"{raw.name}, row {chunk.row_numbers[index]}: offset_s {offsets[index]} {THOUSANDS}")
+        for name in filter(columns.__contains__, ("offset_s", "channel")):  # No other column here reaches a thousand.
+            column = chunk.cells.column(columns[name])
+            for index in may_be_thousands(column).nonzero()[0]:
+                raise JomapError(f"{raw.name}, row {chunk.row_numbers[index]}: {name} {column[index]} {THOUSANDS}")
         cells = zip(*(texts(chunk.cells.column(index)).to_pylist() for index in columns.values()), strict=True)
         for number, row in zip(chunk.row_numbers.tolist(), cells, strict=True):
             if any(row) and list(row) != [raw.header[index] for index in columns.values()]:

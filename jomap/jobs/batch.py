@@ -3,8 +3,8 @@
 import logging
 import time
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import suppress
-from datetime import UTC, date, datetime
+from contextlib import contextmanager, suppress
+from datetime import UTC, date, datetime, timedelta
 from math import ceil
 
 from jomap.errors import JomapError
@@ -16,9 +16,10 @@ from jomap.settings import Settings
 from jomap.store import days
 from jomap.store.configuration import intersection_ids, timezones
 from jomap.store.connection import Database, DatabaseUnavailable, Session
+from jomap.store.feeds import StoredFeeds
 from jomap.store.loading import partition_ahead
 from jomap.store.schema import require_current
-from jomap.store.sources import open_feeds
+from jomap.store.sources import open_feeds, open_sites
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +28,7 @@ def pick_intersections(database: Database, wanted: Sequence[str], settings: Sett
     """Also finds what would fail every batch: an old schema, or a wrong mapping of the sources."""
     with database.connect() as session:
         require_current(session)
-        with open_feeds(database, session, settings.sources):
+        with open_feeds(database, session, settings.sources), open_sites(database, session, settings.sources):
             ids = intersection_ids(session, wanted)
         partition_ahead(session, datetime.now(UTC).date())
         return ids
@@ -46,8 +47,7 @@ def summarise_batch(
     Neighbours are done too, unless they are `in_run`, and so in some other batch.
     """
     read = 0
-    with database.connect() as session, open_feeds(database, session, settings.sources) as feeds:
-        network = StoredNetwork(session)
+    with _inputs(database, request, settings) as (session, feeds, network):
         outside = {other for one in ids for other in network.neighbours.of(one)} - {*ids, *in_run}
         for intersection_id in [*ids, *sorted(outside)]:
             try:
@@ -64,8 +64,7 @@ def summarise_batch(
 
 def estimate_batch(database: Database, ids: Sequence[str], request: Request, settings: Settings) -> Iterator[Outcome]:
     """An outcome for each day asked for, and for each day of the look-back that was redone."""
-    with database.connect() as session, open_feeds(database, session, settings.sources) as feeds:
-        network = StoredNetwork(session)
+    with _inputs(database, request, settings) as (session, feeds, network):
         for intersection_id in ids:
             try:
                 job = IntersectionJob(session, feeds, network, intersection_id, request, settings)
@@ -86,6 +85,20 @@ def estimate_batch(database: Database, ids: Sequence[str], request: Request, set
                     outcome = _failure(session, intersection_id, day, error, request, settings, started_s)
                 if day in job.asked_days or outcome.outcome in ("ok", "failed"):
                     yield outcome
+
+
+@contextmanager
+def _inputs(
+    database: Database, request: Request, settings: Settings
+) -> Iterator[tuple[Session, StoredFeeds, StoredNetwork]]:
+    dates = request.with_look_back("UTC", settings.schedule)  # No zone's dates are more than a day from these.
+    span = dates[0] - timedelta(days=settings.method.history_days + 1), dates[-1] + timedelta(days=1)
+    with (
+        database.connect() as session,
+        open_feeds(database, session, settings.sources) as feeds,
+        open_sites(database, session, settings.sources) as sites,
+    ):
+        yield session, feeds, StoredNetwork(session, sites, span)
 
 
 def _dates_despite_fault(session: Session, intersection_id: str, request: Request) -> list[date]:

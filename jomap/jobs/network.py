@@ -10,13 +10,14 @@ from jomap.pipeline.fingerprints import layout_fingerprint
 from jomap.pipeline.pool import PackedEvidence
 from jomap.site.configuration import DayConfig, SiteConfig
 from jomap.store import days
-from jomap.store.configuration import line_ends, read_site
+from jomap.store.configuration import SiteReader, line_ends
 from jomap.store.connection import DatabaseUnavailable, Session
 
 
 class StoredNetwork:
-    def __init__(self, session: Session) -> None:
-        self._session = session
+    def __init__(self, session: Session, reader: SiteReader, dates: tuple[date, date]) -> None:
+        """`dates` are the first and the last that will be read, history included."""
+        self._session, self._reader, self._dates = session, reader, dates
         self._sites: dict[str, SiteConfig] = {}
 
     @cached_property
@@ -25,7 +26,7 @@ class StoredNetwork:
 
     def site(self, intersection_id: str) -> SiteConfig:
         if intersection_id not in self._sites:
-            self._sites[intersection_id] = read_site(self._session, intersection_id)
+            self._sites[intersection_id] = self._reader.read(intersection_id, dates=self._dates)
         return self._sites[intersection_id]
 
     def around(self, intersection_id: str) -> list[SiteConfig]:

@@ -8,9 +8,11 @@ from typing import Any
 from psycopg2 import sql
 
 from jomap.errors import JomapError
+from jomap.settings import CountsSource, DetectorsSource
 from jomap.site.configuration import SiteConfig, refuse_shared_turns, site_configs
 from jomap.site.records import RECORDS
 from jomap.store.connection import Session
+from jomap.store.mapped_calibration import MappedCounts, MappedDetectors
 
 
 def intersection_ids(session: Session, wanted: Sequence[str] = ()) -> list[str]:
@@ -36,19 +38,43 @@ def line_ends(session: Session) -> dict[str, list[str]]:
     return {row["intersection_id"]: row["ends"] for row in session.rows(query)}
 
 
+class SiteReader:
+    """Detectors and counts come from jomap's own tables, unless the agency's are given."""
+
+    def __init__(
+        self, session: Session, detectors: MappedDetectors | None = None, counts: MappedCounts | None = None
+    ) -> None:
+        self._session = session
+        self._detectors = detectors or MappedDetectors(session, DetectorsSource(schema="jomap", table="detectors"))
+        self._counts = counts or MappedCounts(session, CountsSource(schema="jomap", table="calibration_counts"))
+
+    def read(
+        self, intersection_id: str, needs_movements: bool = True, dates: tuple[date, date] | None = None
+    ) -> SiteConfig:
+        """Rows written straight into the tables get the same checks as files.
+
+        `dates` are the first and the last that will be read, history included. They spare reading years of counts.
+        """
+        with self._session.transaction("ISOLATION LEVEL REPEATABLE READ"):
+            tables = {table: self._records(table, intersection_id) for table in RECORDS if table != "detectors"}
+            if needs_movements and not tables["movements"]:
+                raise JomapError(f"intersection {intersection_id} has no rows in movements")
+            timezone = tables["intersections"][0].timezone
+            tables["detectors"] = list(dict.fromkeys(self._detectors.read(intersection_id)))
+            tables["calibration_counts"] = self._counts.read(intersection_id, timezone, dates)
+        refuse_shared_turns(tables["movements"], ["table movements"] * len(tables["movements"]))
+        return site_configs(tables)[intersection_id]
+
+    def _records(self, table: str, intersection_id: str) -> list[Any]:
+        # As JSON, because the driver reads the time 24:00 as 00:00.
+        query = sql.SQL("SELECT to_json(t) AS row FROM {} t WHERE intersection_id = %s OR intersection_id IS NULL")
+        rows = self._session.rows(query.format(sql.Identifier("jomap", table)), [intersection_id])
+        return [RECORDS[table].parse(row["row"], _place(table, row["row"])) for row in rows]
+
+
 def read_site(session: Session, intersection_id: str, needs_movements: bool = True) -> SiteConfig:
-    """Rows written straight into the tables get the same checks as files."""
-    tables: dict[str, list[Any]] = {}
-    with session.transaction("ISOLATION LEVEL REPEATABLE READ"):
-        for table, record in RECORDS.items():
-            # As JSON, because the driver reads the time 24:00 as 00:00.
-            query = sql.SQL("SELECT to_json(t) AS row FROM {} t WHERE intersection_id = %s OR intersection_id IS NULL")
-            rows = [row["row"] for row in session.rows(query.format(sql.Identifier("jomap", table)), [intersection_id])]
-            tables[table] = [record.parse(row, _place(table, row)) for row in rows]
-    if needs_movements and not tables["movements"]:
-        raise JomapError(f"intersection {intersection_id} has no rows in movements")
-    refuse_shared_turns(tables["movements"], ["table movements"] * len(tables["movements"]))
-    return site_configs(tables)[intersection_id]
+    """From jomap's own tables alone."""
+    return SiteReader(session).read(intersection_id, needs_movements)
 
 
 def _place(table: str, row: Mapping[str, Any]) -> str:

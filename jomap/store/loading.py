@@ -11,6 +11,7 @@ from psycopg2 import sql
 
 from jomap.errors import JomapError
 from jomap.files.columns import FEED_TABLES, REQUIRED
+from jomap.files.counts import read_calibration_counts
 from jomap.files.discovery import find_tables
 from jomap.files.feed_files import read_events, read_points
 from jomap.files.raw import ReadReport
@@ -19,6 +20,7 @@ from jomap.settings import FileOptions
 from jomap.store.bulk import copy_in
 from jomap.store.configuration import timezones, write_configuration
 from jomap.store.connection import DatabaseUnavailable, Session
+from jomap.store.counts import write_counts
 
 _DAY_US = 86_400 * 10**6
 _FEWEST_FOR_PARTITION = 100  # A stray date stays in the default partition.
@@ -40,18 +42,20 @@ def load(
     raws = find_tables(paths, options, report)
     for raw in raws.pop("counts", []):
         advice = f"{raw.name}: reference counts are not loaded. Give them to `jomap evaluate`"
+        advice += ". To calibrate on them, name the file calibration_counts, or give --table calibration_counts"
         if not raws:
             raise JomapError(advice)
         report.notice(advice)
     zones = timezones(session)
     configuration = read_configuration(raws, set(zones), options, report)
     zones |= {row.intersection_id: row.timezone for row in configuration["intersections"]}
+    counted = read_calibration_counts(raws.get("calibration_counts", []), zones, options, report)
     feeds = {
         "signal_events": read_events(raws.get("signal_events", []), zones, options, report),
         "cv_points": read_points(raws.get("cv_points", []), options, report),
     }
     counts: dict[str, tuple[int, int | None]] = {
-        name: (len(rows), None) for name, rows in configuration.items() if rows
+        name: (len(rows), None) for name, rows in (configuration | {"calibration_counts": counted}).items() if rows
     }
     staged = {table: _stage(session, table, feeds[table], progress) for table in FEED_TABLES if table in raws}
     with session.lock("load"):
@@ -61,6 +65,7 @@ def load(
             # New partitions have no statistics, and a nested loop over one would never end.
             session.execute("SET LOCAL work_mem = '64MB'; SET LOCAL enable_nestloop = off")
             write_configuration(session, configuration)
+            write_counts(session, counted)
             for table, days in staged.items():
                 progress(f"{table}: adding the new rows")
                 counts[table] = sum(days.values()), _add_new_rows(session, table, sorted(days))

@@ -1,6 +1,6 @@
-"""Each feed from where the settings say it is: jomap's own table, or the agency's."""
+"""Each input from where the settings say it is: jomap's own table, or the agency's."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
@@ -9,10 +9,11 @@ import numpy as np
 from jomap.feeds.rows import AMBIGUOUS_TIME, Events, Points
 from jomap.settings import Sources
 from jomap.site.grid import Area
-from jomap.store.configuration import timezones
+from jomap.store.configuration import SiteReader, timezones
 from jomap.store.connection import Database, Session
 from jomap.store.feeds import StoredFeeds
 from jomap.store.mapped import MappedEvents, MappedPoints
+from jomap.store.mapped_calibration import MappedCounts, MappedDetectors
 
 
 class MappedFeeds(StoredFeeds):
@@ -21,7 +22,7 @@ class MappedFeeds(StoredFeeds):
     def __init__(self, session: Session, sources: Sources, others: dict[str | None, Session]) -> None:
         super().__init__(session)
         points, events = sources.cv_points, sources.signal_events
-        self.identity = sources.model_dump_json()
+        self.identity = sources.model_dump_json(include={"cv_points", "signal_events"})
         self._points = MappedPoints(others[points.conn_id], points) if points else None
         self._events = MappedEvents(others[events.conn_id], events, timezones(session)) if events else None
 
@@ -29,7 +30,14 @@ class MappedFeeds(StoredFeeds):
         return (self._points.read if self._points else super().points)(area, start_s, end_s)
 
     def events(self, intersection_id: str, start_s: float, end_s: float) -> Events:
-        events = (self._events.read if self._events else super().events)(intersection_id, start_s, end_s)
+        read = self._events.read if self._events else super().events
+        return self._marked(read(intersection_id, start_s, end_s))
+
+    def detections(self, intersection_id: str, channels: Sequence[int], start_s: float, end_s: float) -> Events:
+        read = self._events.detections if self._events else super().detections
+        return self._marked(read(intersection_id, channels, start_s, end_s))
+
+    def _marked(self, events: Events) -> Events:
         if self._points:  # Or cycles whose points cannot be placed would pass for empty ones.
             return replace(events, code=np.where(self._points.cannot_place(events.ts_us), AMBIGUOUS_TIME, events.code))
         return events
@@ -51,12 +59,28 @@ class MappedFeeds(StoredFeeds):
 
 @contextmanager
 def open_feeds(database: Database, session: Session, sources: Sources) -> Iterator[StoredFeeds]:
-    if not sources.cv_points and not sources.signal_events:
-        yield StoredFeeds(session)
-        return
+    mapped = [source for source in (sources.cv_points, sources.signal_events) if source]
+    with _sessions(database, session, [source.conn_id for source in mapped]) as others:
+        yield MappedFeeds(session, sources, others) if mapped else StoredFeeds(session)
+
+
+@contextmanager
+def open_sites(database: Database, session: Session, sources: Sources) -> Iterator[SiteReader]:
+    detectors, counts = sources.detectors, sources.calibration_counts
+    with _sessions(database, session, [source.conn_id for source in (detectors, counts) if source]) as others:
+        yield SiteReader(
+            session,
+            MappedDetectors(others[detectors.conn_id], detectors) if detectors else None,
+            MappedCounts(others[counts.conn_id], counts) if counts else None,
+        )
+
+
+@contextmanager
+def _sessions(database: Database, own: Session, conn_ids: Sequence[str | None]) -> Iterator[dict[str | None, Session]]:
+    """By connection id. None is jomap's own database."""
     with ExitStack() as stack:
-        others: dict[str | None, Session] = {None: session}
-        for conn_id in sources.conn_ids:
-            others[conn_id] = stack.enter_context(database.linked[conn_id].connect())
-            others[conn_id].execute("SET default_transaction_read_only = on")
-        yield MappedFeeds(session, sources, others)
+        sessions: dict[str | None, Session] = {None: own}
+        for conn_id in sorted(set(filter(None, conn_ids))):
+            sessions[conn_id] = stack.enter_context(database.linked[conn_id].connect())
+            sessions[conn_id].execute("SET default_transaction_read_only = on")
+        yield sessions

@@ -10,7 +10,7 @@ CREATE TABLE jomap.detectors (
     valid_from date,
     valid_to date
 );
-CREATE UNIQUE INDEX detectors_key ON jomap.detectors (intersection_id, channel, approach, turns, coalesce(valid_from, '-infinity'));
+CREATE INDEX detectors_of_intersection ON jomap.detectors (intersection_id);
 COMMENT ON TABLE jomap.detectors IS 'One row per detector channel that counts vehicles, and span of dates. A movement may have several.';
 COMMENT ON COLUMN jomap.detectors.intersection_id IS 'The signal.';
 COMMENT ON COLUMN jomap.detectors.approach IS 'Label of the approach, as in movements.';

@@ -49,6 +49,10 @@ TABLES = {
     ),
     "holidays": _table("date name", [(date(2025, 7, 4), "Fête"), (date(2025, 12, 25), "Christmas")]),
     "clock_offsets": _table("intersection_id offset_s", [("007", -12.5), ("12", 3600.0)]),
+    "detectors": _table(
+        "intersection_id approach turns channel valid_from",
+        [("007", "NB", "TR", 3, date(2025, 3, 14)), ("007", "NB", "L", 12, date(2025, 4, 2))],
+    ),
     "signal_events": _table(
         "intersection_id ts event_code parameter",
         [("007", _at(3601.1 * n), (1, 8, 82)[n % 3], n % 8 + 1) for n in range(14)],

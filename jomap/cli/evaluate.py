@@ -1,6 +1,5 @@
 """`jomap evaluate`: errors against an agency's own counts."""
 
-import json
 import math
 import textwrap
 from collections.abc import Iterator
@@ -29,7 +28,8 @@ _COLUMNS = {
     "geh_mean": ("Mean GEH", ".2f"),
     "geh_under_5": ("GEH < 5", ".1%"),
 }
-_PLAUSIBLE_SPACING_M = (4, 20)  # What the configuration accepts.
+_PLAUSIBLE_FACTORS = (0.5, 2)
+"""Assumed: neither the penetration nor the jam spacing is misjudged by more."""
 
 
 @reads_files
@@ -45,11 +45,11 @@ def evaluate(
     """Errors of each estimator against reference counts, with a plot.
 
     Counts may be by cycle or by any interval. Times with no offset are the intersection's local time; with
-    --estimates, name its zone with --timezone.
+    --estimates, name its zone with --timezone. Intervals that calibration used are scored apart.
     """
     import pyarrow as pa
 
-    from jomap.files.counts import ESTIMATORS, read_counts, read_estimates
+    from jomap.files.counts import read_counts, read_estimates
     from jomap.files.export import TABLE_SUFFIXES, require_writable, write_table
     from jomap.reporting import evaluation
     from jomap.reporting.evaluation_plot import write_plot
@@ -64,7 +64,6 @@ def evaluate(
         if any(source and source.resolve() == out.resolve() for source in (counts, estimates)):
             raise JomapError(f"{out}: --out would overwrite an input")
     options, report = reading.settings.files, reading.report
-    spacings_m: dict[str, float] = {}
     if estimates:
         counted, cycles = (
             read_counts(counts, lambda _: options.timezone, options, report),
@@ -73,29 +72,21 @@ def evaluate(
         if interval and 15 % interval and not options.timezone:
             report.notice("Bins follow the UTC clock. Give --timezone for the local one")
     else:
-        counted, cycles, spacings_m = _from_database(db, counts, reading)
+        counted, cycles = _from_database(db, counts, reading)
     pairs, left_out = evaluation.compare(counted, cycles, interval)
     for note in left_out:
         report.notice(note)
     table, lead = evaluation.metrics(pairs), evaluation.lead_estimator(pairs)
-    overall = table["intersection_id"].isna()
-
-    header = ["Intervals", *(title for title, _ in _COLUMNS.values())]
-    print_table(
-        ["Estimator", *header], ([ESTIMATORS[r["estimator"]], *_cells(r)] for r in table[overall].to_dict("records"))
-    )
-    print(f"\n{ESTIMATORS[lead]} by movement\n")
-    by_movement = table[~overall & (table["estimator"] == lead)].to_dict("records")
-    print_table(
-        ["Signal", "Movement", *header],
-        ([r["intersection_id"], f"{r['approach']} {r['turns']}", *_cells(r)] for r in by_movement),
-        text_columns=2,
-    )
+    for calibrated, rows in table.groupby("calibrated"):
+        if calibrated:
+            print("\n" * (len(rows) < len(table)) + "Intervals that calibration used: no test of accuracy\n")
+        _print_scores(rows, lead, ", where calibrated" if calibrated else "")
     notes = [
+        *_calibration_note(pairs),
         f"Success is the share of intervals that an estimator's cycles cover to {evaluation.LEAST_COVER:.0%} or more. "
         "Its errors are over those intervals alone; a gap is never taken as zero. GEH is of hourly flow rates.",
         _DEMAND_NOTE,
-        *_spacing_advice(pairs, lead, spacings_m, reading.settings.method.default_jam_spacing_m),
+        *_calibration_advice(pairs[~pairs["calibrated"]], lead),
     ]
     for note in notes:
         print("\n" + textwrap.fill(note, 110, break_on_hyphens=False))
@@ -105,24 +96,39 @@ def evaluate(
         print(f"Wrote {write_table([pa.Table.from_pandas(table, preserve_index=False)], out):,} rows to {out}")
 
 
+def _print_scores(table: "DataFrame", lead: str, title_end: str) -> None:
+    from jomap.files.counts import ESTIMATORS
+
+    header, overall = ["Intervals", *(title for title, _ in _COLUMNS.values())], table["intersection_id"].isna()
+    print_table(
+        ["Estimator", *header], ([ESTIMATORS[r["estimator"]], *_cells(r)] for r in table[overall].to_dict("records"))
+    )
+    print(f"\n{ESTIMATORS[lead]} by movement{title_end}\n")
+    by_movement = table[~overall & (table["estimator"] == lead)].to_dict("records")
+    print_table(
+        ["Signal", "Movement", *header],
+        ([r["intersection_id"], f"{r['approach']} {r['turns']}", *_cells(r)] for r in by_movement),
+        text_columns=2,
+    )
+
+
 def _cells(row: dict[Any, Any]) -> list[str]:
     values = ("-" if math.isnan(row[name]) else format(row[name], spec) for name, (_, spec) in _COLUMNS.items())
     return [f"{row['intervals']:,}", *values]
 
 
-def _from_database(db: str | None, path: Path, reading: Reading) -> tuple["DataFrame", "DataFrame", dict[str, float]]:
-    """The counts, the cycles of their dates, and the jam spacing of each intersection that has just one."""
+def _from_database(db: str | None, path: Path, reading: Reading) -> tuple["DataFrame", "DataFrame"]:
+    """The counts, and the cycles of their dates."""
     import pyarrow as pa
 
     from jomap.cli.database import open_session
     from jomap.core.service_day import local_date
     from jomap.files.counts import cycles_of, read_counts
     from jomap.results.cycles import CYCLE_DEMAND
-    from jomap.settings import MethodSettings
-    from jomap.store.configuration import read_site, timezones
+    from jomap.store.configuration import timezones
     from jomap.store.tables import read_table
 
-    tables, spacings_m = [], {}
+    tables = []
     with open_session(db) as session:
         zones = timezones(session)
         # An unknown intersection has no results and is reported as such, so any zone serves it.
@@ -131,38 +137,38 @@ def _from_database(db: str | None, path: Path, reading: Reading) -> tuple["DataF
             own = counts[counts["intersection_id"] == name].sort_values("start_s")
             # Counts taken months apart are read as separate stretches.
             stretch = (own["start_s"] - own["end_s"].cummax().shift() > 3 * 86_400).cumsum()
-            runs = []
             for _, rows in own.groupby(stretch):
                 first, last = (local_date(s, zones[name]) for s in (rows["start_s"].min(), rows["end_s"].max() - 0.001))
                 # The cycle that runs at midnight belongs to the day before.
                 tables.append(read_table(session, "cycle_demand", [name], first - timedelta(days=1), last))
-                runs += read_table(session, "runs", [name], first, last).to_pylist()
-            if runs := [run for run in runs if run["outcome"] == "ok"]:
-                site, in_use_m = read_site(session, name), set[float]()
-                for run in runs:
-                    method = MethodSettings(default_jam_spacing_m=json.loads(run["settings"])["default_jam_spacing_m"])
-                    in_use_m.update(one.jam_spacing_m for one in site.on(run["service_date"], method).nominal_geometry)
-                if len(in_use_m) == 1:
-                    spacings_m[name] = in_use_m.pop()
-    return counts, cycles_of(pa.concat_tables(tables or [CYCLE_DEMAND.empty_table()])), spacings_m
+    return counts, cycles_of(pa.concat_tables(tables or [CYCLE_DEMAND.empty_table()]))
 
 
-def _spacing_advice(pairs: "DataFrame", lead: str, spacings_m: dict[str, float], default_m: float) -> Iterator[str]:
-    """Estimates scale as 1 / spacing, so the spacing needs the very factor by which they are off."""
+def _calibration_note(pairs: "DataFrame") -> Iterator[str]:
+    used = int(pairs["calibrated"].sum())
+    if used == len(pairs):
+        yield (
+            "Every interval was fitted to a count or a detector, so these figures are no test of accuracy. "
+            "For a test, evaluate counts of other times or signals than those in calibration_counts and detectors."
+        )
+    elif used:
+        yield (
+            f"{used:,} of the {len(pairs):,} intervals touch cycles that were fitted to a count or a detector. "
+            "They are no test of accuracy, so they are scored apart and left out of the main figures."
+        )
+
+
+def _calibration_advice(pairs: "DataFrame", lead: str) -> Iterator[str]:
     from jomap.reporting.evaluation import common_factor
 
     for name, rows in pairs.groupby("intersection_id"):
         if not (factor := common_factor(rows, lead)):
             continue
-        known_m = spacings_m.get(str(name))
-        mended_m = factor * (known_m or default_m)
-        if not _PLAUSIBLE_SPACING_M[0] <= mended_m <= _PLAUSIBLE_SPACING_M[1]:
-            advice = "That is too far for a jam spacing to explain: check the lanes, and the counts' unit."
-        elif known_m:
-            advice = f"A jam spacing of {mended_m:.1f} m in place of {known_m:g} m would mend that."
-        else:
+        if _PLAUSIBLE_FACTORS[0] <= factor <= _PLAUSIBLE_FACTORS[1]:
             advice = (
-                f"A jam spacing {factor:.2f} times the one in use would mend that: {mended_m:.1f} m, if it is the "
-                f"default of {default_m:g} m."
+                "To correct that, load these counts with `jomap load FILE --table calibration_counts` and run the "
+                "dates again. Keep some counts back as a test."
             )
+        else:
+            advice = "That is too far for calibration to explain: check the lanes, and the counts' unit."
         yield f"Intersection {name}: all movements are estimated at about {factor:.2f} times their counts. {advice}"

@@ -61,7 +61,10 @@ def _mean(values: ArrayLike) -> float:
 def compare(
     counts: pd.DataFrame, cycles: pd.DataFrame, bin_minutes: int | None = None
 ) -> tuple[pd.DataFrame, list[str]]:
-    """A row for each movement and interval, with its count and each estimate; and notes on what was left out."""
+    """A row for each movement and interval, with its count and each estimate; and notes on what was left out.
+
+    An interval is `calibrated` if it touches a cycle that was fitted to a count or a detector.
+    """
     counts = counts.reset_index(drop=True)
     by_approach = dict(iter(counts.groupby(MOVEMENT[:2])))
     used, pairs, part_bins = np.zeros(len(counts), dtype=np.bool_), [], 0
@@ -79,6 +82,8 @@ def compare(
             intervals = bins.dropna(subset="count")
             part_bins += len(bins) - len(intervals)
         estimates = {name: _totals(own, name, intervals) for name in CYCLE_MEASURES}
+        fitted = own[own["calibrated"]]
+        intervals["calibrated"] = _cover(fitted, intervals) > 0 if len(fitted) else False
         pairs.append(
             intervals.assign(**dict(zip(MOVEMENT, map(str, key), strict=True)), timezone=timezone, **estimates)
         )
@@ -166,13 +171,14 @@ def lead_estimator(pairs: pd.DataFrame) -> str:
 
 
 def metrics(pairs: pd.DataFrame) -> pd.DataFrame:
-    """Each estimator over all movements, with an empty key; then over each movement."""
+    """Each estimator over all movements, with an empty key; then over each movement. Calibrated intervals follow."""
     records = []
-    for key, rows in [((None, None, None), pairs), *pairs.groupby(MOVEMENT)]:
-        duration_s = rows["end_s"] - rows["start_s"]
-        for name in ESTIMATORS:
-            scores = asdict(score(rows["count"], rows[name], duration_s))
-            records.append({"estimator": name, **dict(zip(MOVEMENT, key, strict=True)), **scores})
+    for calibrated, part in pairs.groupby("calibrated"):
+        for key, rows in [((None, None, None), part), *part.groupby(MOVEMENT)]:
+            movement, duration_s = dict(zip(MOVEMENT, key, strict=True)), rows["end_s"] - rows["start_s"]
+            for name in ESTIMATORS:
+                scores = asdict(score(rows["count"], rows[name], duration_s))
+                records.append({"estimator": name, **movement, **scores, "calibrated": calibrated})
     return pd.DataFrame(records)
 
 

@@ -16,6 +16,8 @@ from jomap.reporting.figures import BLUE, GREEN, PURPLE, VERMILION, plain
 COLOURS = dict(zip(ESTIMATORS, (BLUE, VERMILION, GREEN, PURPLE), strict=True))
 # More than these would stall a browser.
 _MOST_DOTS, _MOST_MOVEMENTS, _MOST_INTERVALS = 4_000, 100, 2_000
+_CALIBRATED_NOTE = "Grey crosses, here and below, are intervals that calibration used. The scores leave them out."
+_CALIBRATED_MARKER = {"color": "#777", "size": 6, "symbol": "x-thin", "line": {"color": "#777", "width": 1}}
 _PAGE = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -26,7 +28,7 @@ _PAGE = """<!doctype html>
 <h1>Estimates against counts</h1>
 {notes}
 <h2>All movements</h2>
-<p>A dot is one movement in one interval; on the diagonal it equals its count. {dots_note}</p>
+<p>A dot is one movement in one interval; on the diagonal it equals its count. {dots_note} {calibrated_note}</p>
 {dots}
 <h2>One movement through time</h2>
 <p>A break in a line is an interval with no answer. Click the legend to show another estimator. {lines_note}</p>
@@ -44,6 +46,7 @@ def write_plot(pairs: pd.DataFrame, notes: list[str], path: Path) -> None:
         notes="".join(f"<p>{escape(note)}</p>" for note in notes),
         dots=_dots(pairs).to_html(include_plotlyjs=True, div_id="dots", **options),
         dots_note=f"A random {_MOST_DOTS:,} of {len(pairs):,} are drawn." * (len(pairs) > _MOST_DOTS),
+        calibrated_note=_CALIBRATED_NOTE if pairs["calibrated"].any() else "",
         lines=_lines(pairs).to_html(include_plotlyjs=False, div_id="lines", **options),
         lines_note=f"Only the first {_MOST_MOVEMENTS} movements and {_MOST_INTERVALS:,} intervals are drawn."
         * int(cut),
@@ -56,28 +59,31 @@ def _label(*key: object) -> str:
 
 
 def _dots(pairs: pd.DataFrame) -> go.Figure:
-    titles = []
+    titles, tests = [], pairs[~pairs["calibrated"]]
     for name, title in ESTIMATORS.items():
-        scores = score(pairs["count"], pairs[name], pairs["end_s"] - pairs["start_s"])
+        scores = score(tests["count"], tests[name], tests["end_s"] - tests["start_s"])
         summary = f"MAE {scores.mae_veh:.2f} veh, {scores.success_rate:.0%} answered"
-        titles.append(f"<b>{title}</b><br>{summary if scores.answered else 'no answers'}")
+        titles.append(f"<b>{title}</b><br>{summary if scores.answered else 'no answers' if len(tests) else 'no test'}")
     figure = make_subplots(cols=len(ESTIMATORS), subplot_titles=titles, shared_yaxes=True, horizontal_spacing=0.025)
     shown = pairs.sample(min(len(pairs), _MOST_DOTS), random_state=0)
-    labels = [_label(*key) for key in shown[MOVEMENT].itertuples(index=False)]
     top = 1.05 * max(1, np.nanmax(shown[["count", *ESTIMATORS]]))
     for column, name in enumerate(ESTIMATORS, 1):
         diagonal = go.Scatter(
             x=[0, top], y=[0, top], mode="lines", line={"color": "#666", "width": 1}, hoverinfo="skip"
         )
-        dots = go.Scatter(
-            x=shown["count"],
-            y=shown[name],
-            text=labels,
-            mode="markers",
-            marker={"color": COLOURS[name], "size": 5, "opacity": 0.45},
-            hovertemplate="%{text}<br>count %{x:.1f}, estimate %{y:.1f}<extra></extra>",
-        )
-        figure.add_traces([dots, diagonal], rows=1, cols=column)
+        for calibrated, rows in shown.groupby("calibrated"):
+            figure.add_scatter(
+                x=rows["count"],
+                y=rows[name],
+                text=[_label(*key) for key in rows[MOVEMENT].itertuples(index=False)],
+                name="Used to calibrate" if calibrated else "",
+                mode="markers",
+                marker=_CALIBRATED_MARKER if calibrated else {"color": COLOURS[name], "size": 5, "opacity": 0.45},
+                hovertemplate="%{text}<br>count %{x:.1f}, estimate %{y:.1f}<extra>%{fullData.name}</extra>",
+                row=1,
+                col=column,
+            )
+        figure.add_trace(diagonal, row=1, col=column)
     figure.update_xaxes(title="Count (veh per interval)", range=[0, top])
     figure.update_yaxes(range=[0, top]).update_yaxes(title="Estimate (veh per interval)", col=1)
     figure.update_annotations(font_size=13)
@@ -94,11 +100,12 @@ def _lines(pairs: pd.DataFrame) -> go.Figure:
         gaps = rows.loc[rows["start_s"].shift(-1) > rows["end_s"] + 1, ["end_s"]].rename(columns={"end_s": "start_s"})
         rows = pd.concat([rows, gaps]).sort_values("start_s")
         times = local_times(rows["start_s"], timezone).strftime("%Y-%m-%d %H:%M:%S").tolist()
-        data = {"x": [times], "y": [rows[name].round(2).tolist() for name in names]}
+        series = [*(rows[name] for name in names), rows["count"].where(rows["calibrated"].eq(True))]
+        data = {"x": [times], "y": [values.round(2).tolist() for values in series]}
         views.append((_label(*key), data, f"Start of interval ({timezone})"))
     figure, (_, first, axis_title) = go.Figure(), views[0]
     for (name, title), values, dash in zip(
-        names.items(), first["y"], ("dot", "solid", "solid", "dash", "dashdot"), strict=True
+        names.items(), first["y"][:-1], ("dot", "solid", "solid", "dash", "dashdot"), strict=True
     ):
         figure.add_scatter(
             x=first["x"][0],
@@ -109,6 +116,14 @@ def _lines(pairs: pd.DataFrame) -> go.Figure:
             marker_size=4,
             visible=name in ("count", lead_estimator(pairs)) or "legendonly",
         )
+    figure.add_scatter(
+        x=first["x"][0],
+        y=first["y"][-1],
+        name="Used to calibrate",
+        mode="markers",
+        marker=_CALIBRATED_MARKER | {"size": 10},
+        visible=bool(pairs["calibrated"].any()),
+    )
     buttons = [
         {"label": label, "method": "update", "args": [data, {"xaxis.title.text": title, "xaxis.autorange": True}]}
         for label, data, title in views

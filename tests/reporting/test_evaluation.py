@@ -1,7 +1,6 @@
-"""`jomap evaluate`, on cases worked out in the comments and on the sample."""
+"""`jomap evaluate`, on cases worked out in the comments and on a simulated signal."""
 
 import re
-import shutil
 
 import numpy as np
 import pandas as pd
@@ -9,14 +8,16 @@ import pytest
 
 from jomap.errors import JomapError
 from jomap.files.counts import CYCLE_MEASURES, read_counts, read_estimates
+from jomap.files.export import write_table
 from jomap.files.raw import ReadReport
-from jomap.reporting.evaluation import common_factor, compare, score
+from jomap.reporting.evaluation import common_factor, compare, metrics, score
 from jomap.reporting.evaluation_plot import write_plot
 from jomap.settings import FileOptions
-from tests.support import SAMPLE
+from jomap.store.loading import load
+from jomap.store.tables import stream_table
+from tests.support import has_flag, load_site, run, site
 
 SEVEN_S = pd.Timestamp("2025-06-10 07:00", tz="America/Denver").timestamp()
-SAMPLE_COUNTS = SAMPLE / "truth" / "counts.csv"
 HEADER = "intersection_id,approach,turns,start,end,count"
 
 
@@ -37,7 +38,7 @@ def cycles(demands, length_s=120, turns="T", first_s=SEVEN_S, name="1"):
     start_s = first_s + length_s * np.arange(len(demands))
     frame = pd.DataFrame({"intersection_id": name, "approach": "NB", "turns": turns, "start_s": start_s})
     measures = dict.fromkeys(CYCLE_MEASURES, np.nan) | {"demand_jomap": np.array(demands, dtype=float)}
-    return frame.assign(end_s=start_s + length_s, **measures)
+    return frame.assign(end_s=start_s + length_s, calibrated=False, **measures)
 
 
 def test_the_measures():
@@ -160,27 +161,52 @@ def test_the_plot_shows_markup_as_text_and_links_to_nothing(counts, tmp_path):
     assert not re.search(r"<(script|link)[^>]* (src|href)=", page)
 
 
-def test_a_wrong_jam_spacing_is_recovered_from_the_sample(cli, database, tmp_path):
-    shutil.copytree(SAMPLE, tmp_path / "data", ignore=shutil.ignore_patterns("truth"))
-    intersections = pd.read_csv(SAMPLE / "intersections.csv")
-    intersections.assign(jam_spacing_m=[5.5, 7.28]).to_csv(tmp_path / "data" / "intersections.csv", index=False)
-    (tmp_path / "local.csv").write_text(SAMPLE_COUNTS.read_text().replace("-06:00", ""))
+def test_intervals_that_touch_a_calibrated_cycle_are_scored_apart(counts, tmp_path):
+    table = counts("1,NB,T,07:00,07:03,15", "1,NB,T,07:03,07:04,5", "1,NB,T,07:04,07:06,14")
+    pairs, _ = compare(table, cycles([10, 10, 10]).assign(calibrated=[False, True, False]))
+    assert pairs["calibrated"].tolist() == [True, True, False]
+    overall = metrics(pairs).query("estimator == 'demand_jomap' and intersection_id.isna()")
+    assert overall[["calibrated", "intervals", "mae_veh"]].to_numpy().tolist() == [[False, 1, 4], [True, 2, 0]]
+    write_plot(pairs, [], tmp_path / "plot.html")
+    page = (tmp_path / "plot.html").read_text(encoding="utf-8")
+    assert "MAE 4.00 veh" in page and "Grey crosses" in page and "[15.0,5.0,null]" in page
+
+
+def test_following_the_advice_calibrates_and_those_counts_are_then_no_test(cli, database, tmp_path):
+    made = site(penetration=0.3)
+    names = {"cycle_start": "start", "cycle_end": "end", "demand": "count"}
+    truth = made.truth.assign(demand=1.3 * made.truth.demand).round({"demand": 1}).rename(columns=names)
+    truth.to_csv(tmp_path / "all.csv", index=False)
+    truth[truth.start < "2025-06-10 14:00Z"].to_csv(tmp_path / "first.csv", index=False)
     db = ("--db", database.url_with_password)
-    cli("load", "data", *db)
-    cli("run", "--date", "2025-06-10", *db)
-    printed = " ".join(cli("evaluate", "local.csv", "--out", "stored.csv", *db).stdout.split())
-    ((name, spacing_m),) = re.findall(r"Intersection (\S+): .*? spacing of ([\d.]+) m in place of 5.5 m", printed)
-    assert name == "demo-1" and float(spacing_m) == pytest.approx(7.28, rel=0.08)
-    assert "Intersection demo-2" not in printed and "stop-line count" in printed
-    assert (tmp_path / "evaluation.html").exists()
 
-    cli("export", "cycle_demand", "--out", "cycles.parquet", *db)
-    done = cli("evaluate", SAMPLE_COUNTS, "--estimates", "cycles.parquet", "--out", "exported.csv")
-    assert "times the one in use" in " ".join(done.stdout.split())
+    def printed(*arguments):
+        return " ".join(cli("evaluate", *arguments).stdout.split())
+
+    load_site(database, made)
+    run(database, "2025-06-10")
+    before = printed("all.csv", *db)
+    assert re.search(r"about 0\.\d\d times their counts.*--table calibration_counts", before)
+    assert "no test of accuracy" not in before and (tmp_path / "evaluation.html").exists()
+
+    with database.connect() as session:
+        load(session, [tmp_path / "first.csv"], FileOptions(table="calibration_counts"), ReadReport())
+    run(database, "2025-06-10")
+    assert "Every interval was fitted" in printed("first.csv", *db)
+    assert "left out of the main figures" in printed("all.csv", "--out", "stored.csv", *db)
+    for name in ("cycles.csv", "cycles.parquet"):
+        with database.connect() as session:
+            write_table(stream_table(session, "cycle_demand"), tmp_path / name)
+    printed("all.csv", "--estimates", "cycles.parquet", "--out", "exported.csv")
     assert (tmp_path / "exported.csv").read_bytes() == (tmp_path / "stored.csv").read_bytes()
+    from_csv, from_parquet = (read_estimates(tmp_path / f"cycles.{kind}", ReadReport()) for kind in ("csv", "parquet"))
+    assert from_csv["calibrated"].equals(from_parquet["calibrated"])
 
-    truth = pd.read_csv(SAMPLE_COUNTS).assign(cycle_start=lambda t: pd.to_datetime(t.start, utc=True, format="ISO8601"))
-    both = truth.merge(pd.read_parquet(tmp_path / "cycles.parquet"))
-    overall = pd.read_csv(tmp_path / "stored.csv").query("estimator == 'demand_jomap'").iloc[0]
-    assert overall.intervals == len(truth)
-    assert overall.mae_veh == pytest.approx((both.demand_jomap - both["count"]).abs().mean(), 0.001)
+    both = truth.rename(columns={"start": "cycle_start"}).merge(
+        pd.read_parquet(tmp_path / "cycles.parquet"), on=["approach", "turns", "cycle_start"]
+    )
+    kept_back = both[~has_flag(both, "calibrated")]
+    overall = pd.read_csv(tmp_path / "stored.csv").query("estimator == 'demand_smoothed' and intersection_id.isna()")
+    assert overall.calibrated.tolist() == [False, True] and overall.intervals.sum() == len(truth)
+    error = (kept_back.demand_smoothed - kept_back["count"]).abs().mean()
+    assert overall.mae_veh.iloc[0] == pytest.approx(error, 0.001)

@@ -54,7 +54,7 @@ This page describes the tables and views of the schema `jomap`. A column is neve
 | From | To | Join on | Rows matched |
 |---|---|---|---|
 | Any table with an `intersection_id` | `intersections` | `intersection_id` | One, unless the signal has been deleted |
-| `cycle_demand`, `alpha_priors`, `calibration`, or any view | `runs` or `data_quality` | `intersection_id`, `service_date` | One |
+| Any result table or view | `runs` or `data_quality` | `intersection_id`, `service_date` | One |
 | `cycle_demand` | `alpha_priors` | The movement, `service_date` and `tod_period` | At most one |
 | `demand_15min`, `demand_hourly`, `turning_movements` | `demand_daily` | The movement and `service_date` | One |
 | `cycle_demand`, or a demand view | `calibration` | The movement and `service_date` | At most one |

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jomap.core.arrays import running_total
 from jomap.reporting import figures
 from jomap.reporting.figures import (
     BLUE,
@@ -42,11 +41,10 @@ class DemandCharts:
         def hourly_rate(vehicles: Any, coverage: str = "coverage_smoothed") -> Any:
             return (4 * vehicles / quarters[coverage]).where(quarters[coverage] >= _FEWEST_COVERED).round()
 
-        demand, margin = quarters["demand_smoothed"], self._margins(cycles, quarters)
         traces = _demand_traces(
             self._clock.positions(self._bins + _QUARTER / 2),
             self._clock.labels(self._bins),
-            [hourly_rate(values) for values in (demand, (demand - margin).clip(lower=0), demand + margin)],
+            [hourly_rate(quarters[f"demand_smoothed{end}"]) for end in ("", "_low", "_high")],
             hourly_rate(quarters["demand_jomap"], "coverage_jomap"),
             hourly_rate(quarters["capacity"]),
         )
@@ -123,16 +121,6 @@ class DemandCharts:
     def _cycles(self, movement: str) -> pd.DataFrame:
         return self._day.cycles[self._day.cycles["movement"] == movement]
 
-    def _margins(self, cycles: pd.DataFrame, quarters: pd.DataFrame) -> Any:
-        """Half the width of each quarter-hour's interval: its cycles' own errors, and the penetration's."""
-        squares = ((cycles["demand_smoothed_high"] - cycles["demand_smoothed_low"]) / 2) ** 2
-        start_s, end_s = ((cycles[end] - self._bins[0]).dt.total_seconds() for end in ("cycle_start", "cycle_end"))
-        edges_s = _QUARTER.total_seconds() * np.arange(len(self._bins) + 1.0)
-        own = np.diff(running_total(np.asarray(start_s), np.asarray(end_s), np.asarray(squares.fillna(0)), edges_s))
-        run = self._day.quality or {}
-        shared = np.log((run.get("penetration_high") or 1) / (run.get("penetration_low") or 1)) / 2
-        return np.sqrt(own + (shared * (quarters["demand_smoothed"] - quarters["cv_count"])) ** 2)
-
     def _with_gaps(self, traces: list[Trace], cycles: pd.DataFrame, x: dict[str, Any], y: dict[str, Any]) -> Figure:
         missing = cycles["demand_smoothed"].isna()
         gaps = cycles[missing].groupby((~missing).cumsum()).agg({"cycle_start": "min", "cycle_end": "max"})
@@ -141,20 +129,21 @@ class DemandCharts:
 
 
 def _demand_traces(x: list[int], starts: list[str], smoothed: list[Any], jomap: Any, capacity: Any) -> list[Trace]:
-    """`smoothed` holds the estimates and the two ends of their intervals."""
+    """`smoothed` holds the estimates and the two ends of their intervals, which rows of version 0.1 may lack."""
     demand, low, high = map(numbers, smoothed)
 
     def trace(name: str, y: Any, **style: Any) -> Trace:
         return {"name": name, "x": x, "y": y, "hovertemplate": name + " %{y}<extra></extra>", **style}
 
     band = {"name": "Interval", "fill": "toself", "fillcolor": _BAND, "mode": "none", "hoverinfo": "skip"}
-    hover = "From %{customdata[0]}: %{y} (%{customdata[1]} to %{customdata[2]})<extra></extra>"
+    hover = "From %{customdata[0]}: %{y}%{customdata[1]}<extra></extra>"
+    intervals = ["" if one is None else f" ({one:g} to {other:g})" for one, other in zip(low, high, strict=True)]
     return [
         band | _outline(x, low, high),
         trace("Capacity", numbers(capacity), mode="lines", line={"color": "#555", "width": 1}),
         trace("JO-MAP", numbers(jomap), mode="markers", marker={"color": VERMILION, "size": 3.5}),
         trace("Demand", demand, mode="lines", line={"color": BLUE, "width": 2})
-        | {"customdata": list(zip(starts, low, high, strict=True)), "hovertemplate": hover},
+        | {"customdata": list(zip(starts, intervals, strict=True)), "hovertemplate": hover},
     ]
 
 

@@ -103,7 +103,7 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    forms = {"count": ",.0f", "ratio": ".2f", "percent": ".0%", "fine_percent": ".1%"}
+    forms = {"count": ",.0f", "metres": ".1f", "ratio": ".2f", "percent": ".0%", "fine_percent": ".1%"}
     templates.filters |= {name: _formatter(form) for name, form in forms.items()}
     templates.globals |= {
         "version": __version__,

@@ -13,6 +13,9 @@ from jomap.store import overview
 from jomap.store.connection import Session
 from jomap.store.tables import read_table
 
+_SETTLED_SHARE = 0.1
+"""How far either way a settled penetration may be off. Assumed: about what a day's count varies by."""
+
 
 @dataclass(frozen=True)
 class SiteDay:
@@ -28,6 +31,7 @@ class SiteDay:
     daily: pd.DataFrame
     peaks: pd.DataFrame
     priors: pd.DataFrame
+    calibration: pd.DataFrame
     lines: dict[str, str]
     tracks: list[dict[str, Any]] | None
 
@@ -43,10 +47,11 @@ class SiteDay:
             quality = read_table(session, "data_quality", [intersection_id], day, day).to_pylist()
             names = ("cycle_demand", "demand_15min", "demand_daily", "turning_movements", "alpha_priors")
             cycles, quarters, daily, peaks, priors = map(frame, names)
+            calibration = frame("calibration")
             lines = overview.approach_lines(session, intersection_id, day)
             tracks = overview.peak_tracks(session, intersection_id, day)
         named = (intersection_id, site["name"], site["timezone"], day, next(iter(quality), None))
-        return cls(*named, cycles, quarters, daily, peaks, priors, lines, tracks)
+        return cls(*named, cycles, quarters, daily, peaks, priors, calibration, lines, tracks)
 
     @property
     def movements(self) -> list[str]:
@@ -61,6 +66,13 @@ class SiteDay:
         """The most oversaturated, or where none is, the busiest."""
         ordered = self.daily.sort_values(["oversaturated_share", "demand_smoothed"], na_position="first")
         return str(ordered["movement"].iloc[-1])
+
+    @property
+    def unsettled_movements(self) -> list[str]:
+        """Those whose penetration is loosely known, and rests on no count."""
+        rows = self.calibration
+        is_wide = rows["penetration_high"] - rows["penetration_low"] > 2 * _SETTLED_SHARE * rows["penetration"]
+        return list(rows.loc[is_wide & (rows["penetration_source"] == "queues"), "movement"])
 
     def remarks(self) -> Iterator[dict[str, Any]]:
         """Each status and flag of the day, with the movements and the share of cycles that have it."""

@@ -59,6 +59,42 @@ def test_charts_show_the_stored_numbers_and_a_gap_as_a_gap(city):
     assert None in first_movement["quarter"]["data"][-1]["y"] and None in heat_map[""]["data"][0]["z"][0]
 
 
+def test_the_intervals_and_the_calibration_are_the_stored_ones(city):
+    html = render(city, pages.day_page, "heavy", DAY)
+    first = "intersection_id == 'heavy' and approach == 'EB' and turns == 'L'"
+    quarter = stored(city, "demand_15min").query(first + " and coverage_smoothed == 1").iloc[0]
+    band = figures(html)[1]["quarter"]["data"][0]
+    assert {round(4 * quarter.demand_smoothed_low), round(4 * quarter.demand_smoothed_high)} <= set(band["y"])
+    day, scale = (stored(city, name).query(first).iloc[0] for name in ("demand_daily", "calibration"))
+    assert f"{day.demand_smoothed_low:,.0f}–{day.demand_smoothed_high:,.0f}" in html
+    assert f"{scale.penetration:.1%} ({scale.penetration_low:.1%}–{scale.penetration_high:.1%})" in html
+    assert f"{scale.lane_use:.2f} ± {scale.lane_use_sd:.2f}</span> <small>{scale.lane_use_source}" in html
+
+
+def test_a_loose_scale_asks_for_a_count_and_rows_of_the_first_version_still_draw(database):
+    load_site(database, site())
+    run(database, str(DAY))
+    execute(database, "UPDATE jomap.runs SET passages_in_no_movement = 1234")
+    for share, source, asks in [(0.15, "queues", True), (0.05, "queues", False), (0.15, "nearby_count", False)]:
+        execute(
+            database,
+            "UPDATE jomap.calibration SET penetration = 0.1, penetration_low = %s, penetration_high = %s, "
+            "penetration_source = %s",
+            [0.1 * (1 - share), 0.1 * (1 + share), source],
+        )
+        html = render(database, pages.day_page, "1", DAY)
+        assert ("One count at or near this signal" in html) == asks and "1,234 in no movement" in html
+    execute(
+        database,
+        "UPDATE jomap.cycle_demand SET error_cycle_sd = NULL, error_hour_sd = NULL, error_day_sd = NULL; "
+        "UPDATE jomap.runs SET passages_in_no_movement = NULL; DELETE FROM jomap.calibration",
+    )
+    html = render(database, pages.day_page, "1", DAY)
+    band, _, _, demand = figures(html)[1]["quarter"]["data"]
+    assert not any(band["y"]) and any(demand["y"])
+    assert not re.search(r"\b(nan|None)\b|in no movement|\(calibration\)|––", html)
+
+
 def test_tracks_stand_on_red_and_hold_no_trip_id_or_coordinate(city):
     html = render(city, pages.report, ["heavy"], DAY)
     points = site(intersection_id="heavy", lat=40.1, volume_scale=1.3).cv_points
@@ -98,6 +134,9 @@ def test_the_commands_write_a_report_and_a_csv_with_no_formula(city, cli, tmp_pa
     assert len(figures((tmp_path / "report.html").read_text())) == 2 * 11
     cli("export", "demand_daily", "--out", "days.csv", "--intersection", "heavy", "--db", city.url_with_password)
     assert set(pd.read_csv(tmp_path / "days.csv").intersection_name) == {"'=1+1"}
+    cli("export", "calibration", "--out", "scale.csv", "--intersection", "heavy", "--db", city.url_with_password)
+    scale = pd.read_csv(tmp_path / "scale.csv")
+    assert len(scale) == 8 and scale.penetration.between(scale.penetration_low, scale.penetration_high).all()
 
 
 def test_an_hour_that_passes_twice_is_drawn_twice():

@@ -2,6 +2,7 @@ import re
 import runpy
 from datetime import date, timedelta
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -47,6 +48,35 @@ def test_a_hand_worked_split_on_a_clock_45_minutes_off_utc(database):
     assert hours.demand_over_capacity.tolist() == [2, 14 / 16]
     (day,) = stored(database, "demand_daily").itertuples()
     assert (day.intersection_name, day.lat, day.demand_smoothed, day.coverage_smoothed) == ("Main St", 27.7, 24, 0.0104)
+
+
+def test_a_hand_worked_interval_adds_each_part_of_the_error_in_its_own_way(database):
+    rows = [("08:00", 10, 40), ("08:10", 10, 60), ("08:20", 10, 50), ("09:00", 15, 1)]
+    add_cycles(database, "UTC", [("NB", f"2025-06-10 {at}", *row, None, 99, False) for at, *row in rows])
+    execute(
+        database, "UPDATE jomap.cycle_demand SET error_cycle_sd = 4, error_hour_sd = 2, error_day_sd = 6, cv_count = 1"
+    )
+    # The 08:10 cycle is split in half, which adds 2 * 60 / 4 = 30 to each of its two quarter-hours.
+    totals_and_variances = {
+        "demand_15min": [(70, 1.5 * 16 + 30 + 3**2 + 9**2), (80, 1.5 * 16 + 30 + 3**2 + 9**2), (1, 16 + 2**2 + 6**2)],
+        "demand_hourly": [(150, 3 * 16 + 60 / 2 + 6**2 + 18**2), (1, 16 + 2**2 + 6**2)],
+        "demand_daily": [(151, 4 * 16 + 60 / 3 + 24**2)],
+    }
+    for view, expected in totals_and_variances.items():
+        total, variance = np.transpose(expected)
+        root, margin = np.sqrt(total + 0.5), 1.645 / 2 * np.sqrt(variance / (total + 0.5))
+        low = np.where(total == 1, 1, (root - margin) ** 2 - 0.5)  # Never fewer than the CVs.
+        assert stored(database, view).demand_smoothed_low.tolist() == pytest.approx(low)
+        assert stored(database, view).demand_smoothed_high.tolist() == pytest.approx((root + margin) ** 2 - 0.5)
+    first = stored(database, "demand_15min").iloc[0]  # A standard deviation of 12.
+    assert (first.demand_smoothed_low, first.demand_smoothed_high) == pytest.approx((51.64, 91.12), abs=0.01)
+
+    older = "error_cycle_sd = NULL, error_hour_sd = NULL, error_day_sd = NULL"
+    execute(database, f"UPDATE jomap.cycle_demand SET {older} WHERE demand_smoothed = 40")
+    for view, unknown in zip(VIEWS, ([True, False, False], [True, False], [True]), strict=True):
+        frame = stored(database, view)
+        assert frame.demand_smoothed_low.isna().tolist() == frame.demand_smoothed_high.isna().tolist() == unknown
+        assert frame.demand_smoothed.sum() == 151
 
 
 def test_a_hand_worked_peak_hour(database):

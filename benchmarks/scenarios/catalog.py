@@ -49,6 +49,8 @@ class Signal:
     offset_s: int
     entering_vph: dict[str, float]  # on the approaches that start at the edge of the network
     turn_shares: dict[str, tuple[float, float]]  # left and right, by approach
+    across_m: float = 0  # to the right of the main street, facing NB
+    lane_drops: tuple[str, ...] = ()  # the directions whose way out of the network soon loses its kerb lane
 
 
 @dataclass(frozen=True)
@@ -67,13 +69,14 @@ class Scenario:
     side_profile: tuple[float, ...]
     tod_starts: dict[str, str]
     min_greens_s: tuple[int, ...] | None = None  # None for fixed time
+    fleet: tuple[VehicleType, ...] = FLEET
 
     def street(self, approach: str) -> Street:
         return self.main if approach in ("NB", "SB") else self.side
 
     @property
     def studied(self) -> int:
-        return [signal.along_m for signal in self.signals].index(0)
+        return [(signal.along_m, signal.across_m) for signal in self.signals].index((0, 0))
 
 
 # The outer signals give the main street more green, so that the middle one is the bottleneck.

@@ -1,24 +1,19 @@
 """SUMO scenarios, simulated once and sampled many times."""
 
-import hashlib
-import shutil
-import tempfile
 from dataclasses import dataclass
-from importlib.metadata import version
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.scenarios.catalog import FLEET, SCENARIOS, TIMEZONE, Scenario
+from benchmarks.scenarios.catalog import SCENARIOS, TIMEZONE, Scenario
 from benchmarks.scenarios.gps import gps_points, rotate
 from benchmarks.scenarios.site import Site, event_table, tod_table, truth_table
+from benchmarks.scenarios.sumo_cache import cached_run
 from benchmarks.scenarios.sumo_run import run_sumo
 
 DEFAULT_DATE = "2025-06-10"
-TABLES = ("tracks", "vehicles", "log", "stop_lines")
-# A change to any of these makes the cached runs stale.
-SOURCES = ("catalog.py", "gps.py", "site.py", "sumo_demand.py", "sumo_network.py", "sumo_run.py")
 
 
 @dataclass
@@ -62,7 +57,7 @@ class Simulation:
         )
 
     def _intersections(self) -> pd.DataFrame:
-        spacing_m = self.vehicles["type"].map({kind.name: kind.length_m + kind.gap_m for kind in FLEET})
+        spacing_m = self.vehicles["type"].map({kind.name: kind.length_m + kind.gap_m for kind in self.scenario.fleet})
         row = {
             "intersection_id": self.scenario.intersection_id,
             "timezone": TIMEZONE,
@@ -89,29 +84,5 @@ def simulate(name: str, seed: int = 0, date: str = DEFAULT_DATE, cache: str | Pa
     """Run "corridor" or "actuated", or read the run from `cache`. The date only labels the timestamps."""
     if name not in SCENARIOS:
         raise ValueError(f"unknown scenario {name!r}: choose from {', '.join(SCENARIOS)}")
-    folder = Path(cache) / f"{name}-{seed}-{_fingerprint()}"
-    if not folder.exists():
-        _store_run(SCENARIOS[name], seed, folder)
-    tables = {table: pd.read_parquet(folder / f"{table}.parquet") for table in TABLES}
+    tables = cached_run(Path(cache), f"{name}-{seed}", partial(run_sumo, SCENARIOS[name], seed))
     return Simulation(SCENARIOS[name], seed, str(date), **tables)
-
-
-def _store_run(scenario: Scenario, seed: int, folder: Path) -> None:
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
-        result = Path(scratch) / "result"
-        result.mkdir()
-        for name, table in run_sumo(scenario, seed, Path(scratch)).items():
-            table.to_parquet(result / f"{name}.parquet", compression="zstd")
-        shutil.copy(Path(scratch) / "sumo.log", result)
-        # Renaming last means that an interrupted run leaves no half-written entry.
-        try:
-            result.rename(folder)
-        except OSError:
-            if not folder.exists():  # otherwise a parallel run has just stored the same result
-                raise
-
-
-def _fingerprint() -> str:
-    sources = b"".join(Path(__file__).with_name(name).read_bytes() for name in SOURCES)
-    return hashlib.sha256(version("eclipse-sumo").encode() + sources).hexdigest()[:10]

@@ -1,19 +1,20 @@
 """A scenario's vehicles: Poisson entries at the edge of the network, and a random turn at each signal."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.scenarios.catalog import FLEET, Scenario
+from benchmarks.scenarios.catalog import Scenario, VehicleType
 from benchmarks.scenarios.sumo_network import Leg, add
 
 SPEED_FACTOR_SD = 0.07
 
 
 def draw_vehicles(scenario: Scenario, rng: np.random.Generator) -> pd.DataFrame:
-    """One row per vehicle, in order of entry. `approach` and `turn` are at the studied signal, if it gets there."""
+    """One row per vehicle, in order of entry. `visits` holds the signal, approach and turn of each passage."""
     rows = []
     for index, signal in enumerate(scenario.signals):
         for heading, flow_vph in signal.entering_vph.items():
@@ -23,14 +24,21 @@ def draw_vehicles(scenario: Scenario, rng: np.random.Generator) -> pd.DataFrame:
             for depart_s in np.repeat(seconds, rng.poisson(flow_vph * factor / 3600)):
                 rows.append({"depart_s": depart_s, **_route(scenario, Leg(index, heading), rng)})
     vehicles = pd.DataFrame(rows).sort_values("depart_s", kind="stable", ignore_index=True)
-    vehicles["type"] = rng.choice([kind.name for kind in FLEET], len(vehicles), p=[kind.share for kind in FLEET])
+    shares = {kind.name: kind.share for kind in scenario.fleet}
+    vehicles["type"] = rng.choice(list(shares), len(vehicles), p=list(shares.values()))
     vehicles["speed_factor"] = (1 + SPEED_FACTOR_SD * rng.standard_normal(len(vehicles)).clip(-2.5, 2.5)).round(3)
     return vehicles
 
 
-def write_routes(vehicles: pd.DataFrame, path: Path) -> None:
+def visitors(vehicles: pd.DataFrame, signal: int) -> pd.DataFrame:
+    """The `approach` and `turn` of the vehicles that are routed through a signal."""
+    rows = {trip: visit[1:] for trip, visits in vehicles["visits"].items() for visit in visits if visit[0] == signal}
+    return pd.DataFrame(list(rows.values()), index=list(rows), columns=["approach", "turn"])
+
+
+def write_routes(vehicles: pd.DataFrame, fleet: Sequence[VehicleType], path: Path) -> None:
     routes = Element("routes")
-    for kind in FLEET:
+    for kind in fleet:
         driving = {"accel": kind.acceleration_mps2, "tau": kind.time_gap_s, "decel": 3.5, "sigma": 0.3}
         # Without lcKeepRight=0, drivers crowd the kerb lane as they would on a European motorway.
         add(routes, "vType", id=kind.name, length=kind.length_m, minGap=kind.gap_m, lcKeepRight=0, **driving)
@@ -41,15 +49,19 @@ def write_routes(vehicles: pd.DataFrame, path: Path) -> None:
     ElementTree(routes).write(path)
 
 
-def _route(scenario: Scenario, leg: Leg | None, rng: np.random.Generator) -> dict[str, str]:
-    edges, at_studied = [], {}
+def _route(scenario: Scenario, leg: Leg | None, rng: np.random.Generator) -> dict[str, object]:
+    """No route doubles back within the network, so each ends, and passes no signal twice."""
+    edges, visits = [], []
     while leg:
         left, right = scenario.signals[leg.signal].turn_shares[leg.heading]
         draw = rng.random()
         turn = "L" if draw < left else "R" if draw < left + right else "T"
-        if leg.signal == scenario.studied:
-            at_studied = {"approach": leg.heading, "turn": turn}
+        opposite = leg.turned(turn).turned("L").turned("L").heading
+        if any(heading == opposite for _, heading, _ in visits) and leg.turned(turn).neighbour(scenario, 1):
+            turn = "T"
+        visits.append((leg.signal, leg.heading, turn))
         edges += [leg.road, leg.bay]
         out = leg.turned(turn)
         leg = out.neighbour(scenario, 1)
-    return {"edges": " ".join([*edges, out.way_out]), **at_studied}
+    edges += [out.way_out, out.narrows] if out.heading in scenario.signals[out.signal].lane_drops else [out.way_out]
+    return {"edges": " ".join(edges), "visits": visits}

@@ -16,6 +16,7 @@ from benchmarks.scenarios.gps import rotate
 LANE_WIDTH_M = 3.4
 DIRECTIONS = {"NB": (0, 1), "EB": (1, 0), "SB": (0, -1), "WB": (-1, 0)}  # clockwise
 PASSAGE_S = 2.5
+LANE_DROP_M = 130.0  # from the middle of the signal
 
 
 @dataclass(frozen=True)
@@ -38,14 +39,25 @@ class Leg:
     def way_out(self) -> str:
         return f"{self.road}_out"
 
+    @property
+    def narrows(self) -> str:
+        """What is left of the way out after a lane drop."""
+        return f"{self.way_out}_narrows"
+
     def turned(self, turn: str) -> "Leg":
         headings = list(DIRECTIONS)
         return Leg(self.signal, headings[(headings.index(self.heading) + "LTR".index(turn) - 1) % 4])
 
     def neighbour(self, scenario: Scenario, step: int) -> "Leg | None":
         """The same direction at the next signal (step 1) or the previous one (step -1)."""
-        signal = self.signal + step * DIRECTIONS[self.heading][1]
-        return Leg(signal, self.heading) if signal != self.signal and 0 <= signal < len(scenario.signals) else None
+        here, (across, along) = scenario.signals[self.signal], DIRECTIONS[self.heading]
+        offsets_m = ((other.across_m - here.across_m, other.along_m - here.along_m) for other in scenario.signals)
+        in_line = [
+            (distance_m, index)
+            for index, (x_m, y_m) in enumerate(offsets_m)
+            if x_m * along == y_m * across and (distance_m := step * (x_m * across + y_m * along)) > 0
+        ]
+        return Leg(min(in_line)[1], self.heading) if in_line else None
 
 
 def add(parent: Element, tag: str, **attributes: object) -> Element:
@@ -57,7 +69,7 @@ def write_network(scenario: Scenario, folder: Path) -> list[str]:
     """Write the plain files and return the netconvert options that read them."""
     nodes, edges, links, logics = (Element(tag) for tag in ("nodes", "edges", "connections", "tlLogics"))
     for index, signal in enumerate(scenario.signals):
-        x, y = rotate(0.0, signal.along_m, scenario.bearing_deg)
+        x, y = rotate(signal.across_m, signal.along_m, scenario.bearing_deg)
         add(nodes, "node", id=f"signal{index}", x=x, y=y, type="traffic_light", radius=9)
         if scenario.min_greens_s is None:
             _add_fixed_program(logics, index, signal)
@@ -74,8 +86,8 @@ def write_network(scenario: Scenario, folder: Path) -> list[str]:
 
 
 def _add_roads(nodes: Element, edges: Element, scenario: Scenario, leg: Leg) -> None:
-    street, along_m = scenario.street(leg.heading), scenario.signals[leg.signal].along_m
-    centre = np.array(rotate(0.0, along_m, scenario.bearing_deg))
+    street, signal = scenario.street(leg.heading), scenario.signals[leg.signal]
+    centre = np.array(rotate(signal.across_m, signal.along_m, scenario.bearing_deg))
     ahead = np.array(rotate(*DIRECTIONS[leg.heading], scenario.bearing_deg))
     right = np.array([ahead[1], -ahead[0]])
 
@@ -84,21 +96,32 @@ def _add_roads(nodes: Element, edges: Element, scenario: Scenario, leg: Leg) -> 
         add(nodes, "node", id=name, x=x, y=y)
         return name
 
-    def edge(name: str, ends: tuple[str, str], span_m: tuple[float, float], left_lanes: int = 0) -> None:
+    def edge(
+        name: str, ends: tuple[str, str], span_m: tuple[float, float], left_lanes: int = 0, dropped: int = 0
+    ) -> None:
         # A median as wide as the bay keeps the through lanes straight.
         points = (centre + ahead_m * ahead + (1 - left_lanes) * LANE_WIDTH_M * right for ahead_m in span_m)
         shape = " ".join(f"{x:.2f},{y:.2f}" for x, y in points)
-        section = {"numLanes": street.through_lanes + left_lanes, "speed": street.speed_mps, "width": LANE_WIDTH_M}
+        section = {
+            "numLanes": street.through_lanes + left_lanes - dropped,
+            "speed": street.speed_mps,
+            "width": LANE_WIDTH_M,
+        }
         add(edges, "edge", id=name, from_=ends[0], to=ends[1], shape=shape, **section)
 
     if previous := leg.neighbour(scenario, -1):
-        source, length_m = f"signal{previous.signal}", abs(along_m - scenario.signals[previous.signal].along_m)
+        source, other = f"signal{previous.signal}", scenario.signals[previous.signal]
+        length_m = abs(signal.along_m - other.along_m) + abs(signal.across_m - other.across_m)
     else:
         source, length_m = node(f"{leg.road}_source", -street.leg_m), street.leg_m
     taper, junction = node(f"{leg.road}_taper", -street.bay_m), f"signal{leg.signal}"
     edge(leg.road, (source, taper), (-length_m, -street.bay_m))
     edge(leg.bay, (taper, junction), (-street.bay_m, 0), left_lanes=1)
-    if not leg.neighbour(scenario, 1):
+    if leg.heading in signal.lane_drops:
+        drop, sink = node(f"drop_{leg.road}", LANE_DROP_M), node(f"{leg.road}_sink", street.leg_m)
+        edge(leg.way_out, (junction, drop), (0, LANE_DROP_M))
+        edge(leg.narrows, (drop, sink), (LANE_DROP_M, street.leg_m), dropped=1)
+    elif not leg.neighbour(scenario, 1):
         edge(leg.way_out, (junction, node(f"{leg.road}_sink", street.leg_m)), (0, street.leg_m))
 
 
@@ -106,6 +129,9 @@ def _add_links(links: Element, logics: Element, scenario: Scenario, leg: Leg) ->
     lanes = scenario.street(leg.heading).through_lanes
     for lane in range(lanes + 1):
         add(links, "connection", from_=leg.road, to=leg.bay, fromLane=min(lane, lanes - 1), toLane=lane)
+    if leg.heading in scenario.signals[leg.signal].lane_drops:
+        for lane in range(1, lanes):
+            add(links, "connection", from_=leg.way_out, to=leg.narrows, fromLane=lane, toLane=lane - 1)
     inner_lane = scenario.street(leg.turned("L").heading).through_lanes - 1
     for turn, from_lane, to_lane in [("R", 0, 0), *(("T", n, n) for n in range(lanes)), ("L", lanes, inner_lane)]:
         out = leg.turned(turn)

@@ -1,6 +1,7 @@
-"""Run SUMO on a scenario and read back the tracks, the studied signal's log and its stop lines."""
+"""Run SUMO on a scenario and read back the tracks, and a signal's log, stop lines and passages."""
 
 import subprocess
+from collections.abc import Iterable
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -10,7 +11,7 @@ import pandas as pd
 from benchmarks.scenarios import site
 from benchmarks.scenarios.catalog import PHASES, RED_CLEARANCE_S, Scenario
 from benchmarks.scenarios.gps import rotate
-from benchmarks.scenarios.sumo_demand import draw_vehicles, write_routes
+from benchmarks.scenarios.sumo_demand import draw_vehicles, visitors, write_routes
 from benchmarks.scenarios.sumo_network import DIRECTIONS, Leg, add, write_network
 
 TRACK_COLUMNS = {
@@ -26,6 +27,19 @@ TRACK_COLUMNS = {
 
 def run_sumo(scenario: Scenario, seed: int, folder: Path) -> dict[str, pd.DataFrame]:
     """The tables of a `Simulation`. SUMO's own files are left in `folder`."""
+    vehicles, tracks = drive(scenario, seed, folder, logged=[scenario.studied])
+    vehicles = vehicles[["depart_s"]].join([visitors(vehicles, scenario.studied), vehicles[["type", "speed_factor"]]])
+    stop_lines = read_stop_lines(scenario, scenario.studied, folder)
+    return {
+        "tracks": tracks.drop(columns="lane"),
+        "vehicles": vehicles.join(passages(scenario, scenario.studied, vehicles, tracks, stop_lines)),
+        "log": read_log(scenario.studied, folder),
+        "stop_lines": stop_lines,
+    }
+
+
+def drive(scenario: Scenario, seed: int, folder: Path, logged: Iterable[int]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The vehicles, and the tracks of their front bumpers."""
     _call(
         "netconvert",
         folder,
@@ -35,9 +49,10 @@ def run_sumo(scenario: Scenario, seed: int, folder: Path) -> dict[str, pd.DataFr
         "--output-file=net.xml",
     )
     vehicles = draw_vehicles(scenario, np.random.default_rng(seed))
-    write_routes(vehicles, folder / "routes.xml")
+    write_routes(vehicles, scenario.fleet, folder / "routes.xml")
     recorder = ElementTree.Element("additional")
-    add(recorder, "timedEvent", type="SaveTLSStates", source=f"signal{scenario.studied}", dest="states.xml")
+    for signal in logged:
+        add(recorder, "timedEvent", type="SaveTLSStates", source=f"signal{signal}", dest=f"states{signal}.xml")
     ElementTree.ElementTree(recorder).write(folder / "recorder.xml")
     _call(
         "sumo",
@@ -49,17 +64,11 @@ def run_sumo(scenario: Scenario, seed: int, folder: Path) -> dict[str, pd.DataFr
         f"--end={scenario.duration_s}",
         "--time-to-teleport=-1",
         "--collision.action=warn",  # the default would teleport
-        "--fcd-output=tracks.csv",
+        "--fcd-output=tracks.parquet",
         "--fcd-output.attributes=x,y,speed,angle,lane",
         "--no-step-log",
     )
-    tracks, stop_lines = _read_tracks(folder / "tracks.csv"), _read_stop_lines(scenario, folder / "net.xml")
-    return {
-        "tracks": tracks.drop(columns="lane"),
-        "vehicles": vehicles.drop(columns="edges").join(_passages(scenario, vehicles, tracks, stop_lines)),
-        "log": _read_log(folder / "states.xml"),
-        "stop_lines": stop_lines,
-    }
+    return vehicles, _read_tracks(folder / "tracks.parquet")
 
 
 def _call(program: str, folder: Path, *options: str) -> None:
@@ -73,17 +82,17 @@ def _call(program: str, folder: Path, *options: str) -> None:
 
 
 def _read_tracks(path: Path) -> pd.DataFrame:
-    tracks = pd.read_csv(path, sep=";", usecols=list(TRACK_COLUMNS), dtype={"vehicle_lane": "category"})
-    tracks = tracks.rename(columns=TRACK_COLUMNS).dropna().astype({"trip": "int32"})
+    tracks = pd.read_parquet(path, columns=list(TRACK_COLUMNS)).rename(columns=TRACK_COLUMNS).dropna()
+    tracks = tracks.astype({"trip": "int32", "speed_mps": float, "heading_deg": float, "lane": "category"}).round(2)
     return tracks.sort_values(["trip", "time_s"], ignore_index=True)
 
 
-def _read_stop_lines(scenario: Scenario, path: Path) -> pd.DataFrame:
+def read_stop_lines(scenario: Scenario, signal: int, folder: Path) -> pd.DataFrame:
     """The middle of each movement's stop line, and the bearing of travel towards it."""
-    shapes = {lane.get("id"): lane.get("shape") for lane in ElementTree.parse(path).iter("lane")}
+    shapes = {lane.get("id"): lane.get("shape") for lane in ElementTree.parse(folder / "net.xml").iter("lane")}
     rows = []
     for (approach, turns), phase in PHASES.items():
-        through_lanes, bay = scenario.street(approach).through_lanes, Leg(scenario.studied, approach).bay
+        through_lanes, bay = scenario.street(approach).through_lanes, Leg(signal, approach).bay
         lanes = [through_lanes] if turns == "L" else range(through_lanes)
         x_m, y_m = np.array([shapes[f"{bay}_{lane}"].split()[-1].split(",") for lane in lanes], float).mean(axis=0)
         bearing_deg = scenario.bearing_deg + 90 * list(DIRECTIONS).index(approach)
@@ -91,8 +100,8 @@ def _read_stop_lines(scenario: Scenario, path: Path) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["approach", "turns", "phase", "lanes", "x_m", "y_m", "bearing_deg"])
 
 
-def _read_log(path: Path) -> pd.DataFrame:
-    states = list(ElementTree.parse(path).iter("tlsState"))
+def read_log(signal: int, folder: Path) -> pd.DataFrame:
+    states = list(ElementTree.parse(folder / f"states{signal}.xml").iter("tlsState"))
     # The state that SUMO labels t governs the move that ends at t, so it began a second earlier.
     time_s = np.array([float(state.get("time")) for state in states]) - 1
     shown = np.array([list(state.get("state").lower()) for state in states])
@@ -110,13 +119,13 @@ def _read_log(path: Path) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def _passages(
-    scenario: Scenario, vehicles: pd.DataFrame, tracks: pd.DataFrame, stop_lines: pd.DataFrame
+def passages(
+    scenario: Scenario, signal: int, vehicles: pd.DataFrame, tracks: pd.DataFrame, stop_lines: pd.DataFrame
 ) -> pd.DataFrame:
     """By vehicle: expected arrival, crossing (infinite if the run ends first) and how far back it first stopped."""
     tables = []
     for line in stop_lines.itertuples():
-        leg = Leg(scenario.studied, line.approach)
+        leg = Leg(signal, line.approach)
         own = vehicles[(vehicles["approach"] == line.approach) & vehicles["turn"].isin(list(line.turns))]
         track = tracks[tracks["trip"].isin(own.index)]
         _, past_m = rotate(track["x_m"] - line.x_m, track["y_m"] - line.y_m, -line.bearing_deg)

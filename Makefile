@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-system snapshot lint benchmark-accuracy benchmark-speed constraints dictionary
+.PHONY: demo test test-system snapshot lint benchmark-accuracy benchmark-streets benchmark-speed constraints dictionary
 
 demo: .venv/run.stamp
 	$(BIN)/jomap demo
@@ -26,6 +26,9 @@ lint: .venv/dev.stamp
 
 benchmark-accuracy: .venv/dev.stamp .venv/sumo.stamp
 	$(BIN)/python -m benchmarks.accuracy
+
+benchmark-streets: .venv/dev.stamp .venv/sumo.stamp
+	$(BIN)/python -m benchmarks.streets
 
 benchmark-speed: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.speed

@@ -1,0 +1,100 @@
+"""Score the trials, and lay the scores out as Markdown."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.markdown import markdown_table
+from benchmarks.streets.totals import MOVEMENT
+from benchmarks.streets.trials import Scored
+from jomap.reporting.evaluation import score
+
+_CASE = ["percent", "condition"]
+_SIGNAL_DAY = ["network", "seed", "intersection_id"]
+_ERRORS = {
+    "hour_error": "Movement's hour",
+    "hour_geh": "Hours with GEH < 5",
+    "day_error": "Movement's day",
+    "signal_error": "Signal's day",
+}
+_INTERVALS = {
+    "cycle_inside": "Cycles inside",
+    "hour_inside": "Hours inside",
+    "day_inside": "Days inside",
+    "day_width": "Width for a day",
+}
+_CALIBRATION = ["penetration", "jam_spacing_m", "first_car_m", "lane_use"]
+
+
+def scores(scored: Scored, by: Sequence[str]) -> pd.DataFrame:
+    """A row for each group, over all its seeds. An error is the sum of absolute errors over the sum of true values."""
+    cycles, hours, days = (table.groupby(list(by), sort=False) for table in (scored.cycles, scored.hours, scored.days))
+    return pd.DataFrame(
+        dict(zip(by, key, strict=True)) | _measures(cycles.get_group(key), hours.get_group(key), own)
+        for key, own in days
+    )
+
+
+def tables(scored: Scored, history_days: int) -> dict[str, str]:
+    """Markdown by the name of its marker."""
+    overall = scores(scored, _CASE).set_index(_CASE)
+    bias = scores(scored, [*_CASE, "network"]).pivot(index=_CASE, columns="network", values="bias")
+    errors, intervals = [], []
+    for (percent, condition), row in overall.iterrows():
+        case, biases = [f"{percent}%", condition], (f"{value:+.1%}" for value in bias.loc[percent, condition])
+        errors.append([*case, *(f"{row[name]:.1%}" for name in _ERRORS), *biases])
+        intervals.append([*case, *(f"{row[name]:.0%}" for name in _INTERVALS)])
+    return {
+        "streets-errors": markdown_table(
+            ["CVs", "Data", *_ERRORS.values(), *(f"Bias, {name}" for name in bias.columns)], errors, 2
+        ),
+        "streets-intervals": markdown_table(["CVs", "Data", *_INTERVALS.values()], intervals, 2),
+        "streets-sample": _sample(scored, history_days),
+    }
+
+
+def details(scored: Scored) -> str:
+    """The scores of each network, signal and movement, with what was learnt of them, to trace a fault by."""
+    parts = [scores(scored, [*_CASE, "network"])]
+    for place in (MOVEMENT[:1], MOVEMENT):
+        by = [*_CASE, *place]
+        days = scored.days.groupby(by)
+        learnt = days[scored.days.columns.intersection(_CALIBRATION)].mean()
+        learnt.insert(0, "true_penetration", days["cvs"].sum() / days["count"].sum())
+        learnt.insert(0, "vehicles", days["count"].sum() / days["seed"].nunique())
+        parts.append(scores(scored, by)[[*by, "bias", "day_error", "day_inside", "hour_error"]].join(learnt, on=by))
+    return "\n\n".join(part.to_string(index=False, float_format="{:.3f}".format) for part in parts)
+
+
+def _measures(cycles: pd.DataFrame, hours: pd.DataFrame, days: pd.DataFrame) -> dict[str, float]:
+    return {
+        "hour_error": _error(hours),
+        "hour_geh": score(hours["count"], hours["estimate"], np.full(len(hours), 3600)).geh_under_5,
+        "day_error": _error(days),
+        "signal_error": _error(days.groupby(_SIGNAL_DAY)[["count", "estimate"]].sum()),
+        "bias": days["estimate"].sum() / days["count"].sum() - 1,
+        "cycle_inside": _inside(cycles),
+        "hour_inside": _inside(hours),
+        "day_inside": _inside(days),
+        "day_width": (days["high"] - days["low"]).sum() / days["count"].sum(),
+    }
+
+
+def _error(rows: pd.DataFrame) -> float:
+    return (rows["estimate"] - rows["count"]).abs().sum() / rows["count"].sum()
+
+
+def _inside(rows: pd.DataFrame) -> float:
+    return rows["count"].between(rows["low"], rows["high"]).mean()
+
+
+def _sample(scored: Scored, history_days: int) -> str:
+    rows = []
+    for name, own in scored.hours.groupby("network", sort=False):
+        movements = own.groupby(MOVEMENT)["count"].mean()
+        flows = f"{movements.min():.0f} to {movements.max():.0f}, mean {movements.mean():.0f}"
+        sizes = own["intersection_id"].nunique(), len(movements), flows, own["seed"].nunique(), history_days
+        rows.append([name, *map(str, sizes)])
+    header = ["Network", "Signals", "Movements", "Veh/h of a movement", "Seeds", "Weekdays of history"]
+    return markdown_table(header, rows, 1)

@@ -55,6 +55,22 @@ MOVEMENTS = (
 )
 
 
+@dataclass(frozen=True)
+class Conditions:
+    """Where a street departs from the textbook. The defaults do not."""
+
+    jam_spacing_m: float = newell.JAM_SPACING_M
+    jam_spacing_sd_m: float = 0.0  # between vehicles
+    report_setback_m: float = 0.0  # from the front bumper to the point that reports
+    line_errors_m: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)  # drawn past the stop line, in the order of BEARING_DEG
+    kerb_lane_share: float = 0.0  # of through drivers who keep to it whatever its queue
+    upstream_cycle_s: float | None = None  # of signals that send all the traffic in platoons
+    upstream_green_share: float = 0.2
+
+
+TEXTBOOK = Conditions()
+
+
 @dataclass
 class Crossroads:
     """Every vehicle at one signal, in seconds since `start`."""
@@ -64,6 +80,7 @@ class Crossroads:
     duration_s: float
     vehicles: pd.DataFrame
     positions_m: np.ndarray  # the vehicles' tracks end to end, `steps` values each
+    conditions: Conditions = TEXTBOOK
 
     def tracks(self, trips: np.ndarray) -> pd.DataFrame:
         """Tracks around the intersection's centre. `trips` numbers the vehicles; those with -1 are left out."""
@@ -75,7 +92,7 @@ class Crossroads:
             return np.repeat(np.asarray(values), steps[chosen])
 
         row = per_step((np.cumsum(steps) - steps)[chosen]) + step
-        past_m, moved_to = self.positions_m[row], row + (step == 0)
+        past_m, moved_to = self.positions_m[row] - self.conditions.report_setback_m, row + (step == 0)
         side, radius_m = (per_step(vehicles["turn"].map(table).astype(float)) for table in (TURN_SIDE, TURN_RADIUS_M))
         turned_rad = np.clip(past_m / np.maximum(radius_m, 1), 0, np.pi / 2) * np.abs(side)
         beyond_m = np.maximum(past_m - radius_m * np.pi / 2, 0)
@@ -102,20 +119,24 @@ class Crossroads:
             "name": f"Synthetic signal {self.intersection_id}",
             "lat": place.lat,
             "lon": place.lon,
-            "jam_spacing_m": newell.JAM_SPACING_M,
+            "jam_spacing_m": self.conditions.jam_spacing_m,
         }
         movements = pd.DataFrame(MOVEMENTS)[["approach", "turns", "phase", "lanes"]]
         movements.insert(0, "intersection_id", self.intersection_id)
-        movements["approach_wkt"] = [_approach_wkt(place, movement) for movement in MOVEMENTS]
+        error_m = dict(zip(BEARING_DEG, self.conditions.line_errors_m, strict=True))
+        movements["approach_wkt"] = [
+            _approach_wkt(place, movement, error_m[movement.approach]) for movement in MOVEMENTS
+        ]
         log = pd.concat([self._phase_log(), *(self._detector_logs() if detector_events else [])], ignore_index=True)
         log = log[log["time_s"].round(1).between(0, self.duration_s, inclusive="left")]
+        pattern = "platoon" if self.conditions.upstream_cycle_s else "random"
         return site.Site(
             intersections=pd.DataFrame([intersection]),
             movements=movements,
             tod_periods=site.tod_table(self.intersection_id, TOD_STARTS),
             signal_events=site.event_table(self.intersection_id, self.start, log),
             cv_points=cv_points,
-            truth=site.truth_table(movements.assign(arrival_pattern="random"), self.vehicles, self.start, log),
+            truth=site.truth_table(movements.assign(arrival_pattern=pattern), self.vehicles, self.start, log),
         )
 
     def _phase_log(self) -> pd.DataFrame:
@@ -143,15 +164,23 @@ class Crossroads:
 
 
 def run_crossroads(
-    intersection_id: str, start: pd.Timestamp, hours: float, volume_scale: float, rng: np.random.Generator
+    intersection_id: str,
+    start: pd.Timestamp,
+    hours: float,
+    volume_scale: float,
+    rng: np.random.Generator,
+    conditions: Conditions = TEXTBOOK,
 ) -> Crossroads:
     """Drive every vehicle that would reach the stop line within `hours` of `start`, beginning with empty roads."""
     duration_s, cycle_start_s = hours * 3600.0, _cycle_start_s(intersection_id, start)
     minutes = pd.date_range(start, periods=int(np.ceil(hours * 60)), freq="min")
     local_hour = np.asarray(minutes.hour + minutes.minute / 60)
     tables, positions_m, lanes_so_far = [], [], 0
+    (habits,) = rng.spawn(1)  # a stream of its own, so that the conditions do not change who arrives
     for movement in MOVEMENTS:
         free_arrival_s = _poisson_arrivals_s(movement, local_hour, volume_scale, rng)
+        if conditions.upstream_cycle_s:
+            free_arrival_s -= free_arrival_s % conditions.upstream_cycle_s * (1 - conditions.upstream_green_share)
         free_arrival_s = free_arrival_s[free_arrival_s < duration_s]
         count = len(free_arrival_s)
         turn = pd.Series(np.where(rng.random(count) < RIGHT_TURN_SHARE, movement.turns[-1], movement.turns[0]))
@@ -160,7 +189,8 @@ def run_crossroads(
             FREE_SPEED_MPS + FREE_SPEED_SD_MPS * rng.standard_normal(count).clip(-2.5, 2.5),
             np.array(turn.map(TURN_SPEED_MPS), dtype=float),
             np.array(turn.map(TURN_RADIUS_M), dtype=float) * np.pi / 2,
-            np.array(turn == "R"),
+            np.array(turn == "R") | (habits.random(count) < conditions.kerb_lane_share),
+            conditions.jam_spacing_m + conditions.jam_spacing_sd_m * habits.standard_normal(count).clip(-2.5, 2.5),
         )
         green_start_s, green_s = GREENS_S[movement.phase]
         signal = newell.Signal(cycle_start_s + green_start_s, green_s + YELLOW_S - UNUSED_YELLOW_S, CYCLE_S)
@@ -181,7 +211,12 @@ def run_crossroads(
         positions_m.append(track_m)
         lanes_so_far += movement.lanes
     return Crossroads(
-        intersection_id, start, duration_s, pd.concat(tables, ignore_index=True), np.concatenate(positions_m)
+        intersection_id,
+        start,
+        duration_s,
+        pd.concat(tables, ignore_index=True),
+        np.concatenate(positions_m),
+        conditions,
     )
 
 
@@ -203,7 +238,7 @@ def _offset_m(movement: Movement, lane: np.ndarray | float) -> np.ndarray | floa
     return LANE_WIDTH_M * (movement.lanes - lane + (-0.5 if movement.turns == "L" else 0.5))
 
 
-def _approach_wkt(place: Place, movement: Movement) -> str:
+def _approach_wkt(place: Place, movement: Movement, error_m: float) -> str:
     right_m = _offset_m(movement, (movement.lanes - 1) / 2)
-    ahead_m = [-STOP_LINE_M - APPROACH_M, -STOP_LINE_M]
+    ahead_m = [-STOP_LINE_M - APPROACH_M, error_m - STOP_LINE_M]
     return place.linestring(*rotate(right_m, ahead_m, BEARING_DEG[movement.approach]))

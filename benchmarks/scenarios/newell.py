@@ -35,6 +35,7 @@ class Drivers(NamedTuple):
     turn_speed_mps: np.ndarray
     turn_length_m: np.ndarray
     keeps_right: np.ndarray
+    jam_spacing_m: np.ndarray  # behind the vehicle ahead
 
 
 @njit(cache=True)
@@ -66,7 +67,7 @@ def _drive(
 ) -> tuple[int, np.ndarray]:
     """The first step and the track of a vehicle that the signal holds until `release_s`."""
     free_mps, turn_mps = drivers.free_speed_mps[vehicle], drivers.turn_speed_mps[vehicle]
-    lag = leader_step + WAVE_DELAY_STEPS
+    lag, spacing_m = leader_step + WAVE_DELAY_STEPS, drivers.jam_spacing_m[vehicle]
     step = int(np.floor((drivers.free_arrival_s[vehicle] + ENTRY_M / free_mps) / STEP_S))
     at_m = (step * STEP_S - drivers.free_arrival_s[vehicle]) * free_mps
     # Behind a queue that reaches the entry, start further back, so that the vehicle still joins it at free speed.
@@ -74,7 +75,7 @@ def _drive(
         step -= 1
         at_m -= free_mps * STEP_S
     if len(leader_m):
-        at_m = min(at_m, _position(leader_m, step - lag) - JAM_SPACING_M)
+        at_m = min(at_m, _position(leader_m, step - lag) - spacing_m)
 
     first_step, speed_mps, track_m = step, free_mps, [at_m]
     while at_m < EXIT_M:
@@ -87,7 +88,7 @@ def _drive(
         if len(leader_m):
             ahead_m = _position(leader_m, step - lag)
             ahead_mps = (ahead_m - _position(leader_m, step - lag - 1)) / STEP_S
-            gap_m = max(ahead_m - JAM_SPACING_M - at_m, 0.0)
+            gap_m = max(ahead_m - spacing_m - at_m, 0.0)
             speed_mps = min(speed_mps, gap_m / STEP_S, _safe_speed(gap_m, ahead_mps))
         at_m += speed_mps * STEP_S
         track_m.append(at_m)

@@ -5,16 +5,17 @@ so they overhang it a little. The traffic depends on the seed, the id and the st
 """
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from benchmarks.scenarios import newell
-from benchmarks.scenarios.crossroads import Crossroads, run_crossroads
+from benchmarks.scenarios.crossroads import TEXTBOOK, Conditions, Crossroads, run_crossroads
 from benchmarks.scenarios.gps import Place, gps_points
 from benchmarks.scenarios.site import Site, combine
 
@@ -27,6 +28,9 @@ LINK_SPEED_MPS = (7.0, 17.0)  # between the end of one signal's track and the st
 FREEWAY_EAST_M, FREEWAY_LENGTH_M, FREEWAY_SPEED_MPS = 3000.0, 4000.0, 27.0
 CITY_INTERVAL_S, CITY_NOISE_M = 3.0, 2.5
 
+Chances = Callable[[pd.DataFrame], ArrayLike]
+"""Each vehicle's chance of being a CV, from its `approach`, `turn`, `arrival_s` and `crossing_s`."""
+
 
 def synthetic_site(
     *,
@@ -36,20 +40,22 @@ def synthetic_site(
     lon: float = -105.0,
     start: str,
     hours: float,
-    penetration: float = 0.1,
+    penetration: float | Chances = 0.1,
     seed: int = 0,
     interval_s: float = 3,
     noise_m: float = 2.5,
     volume_scale: float = 1.0,
     detector_events: bool = False,
+    conditions: Conditions = TEXTBOOK,
 ) -> Site:
-    """One fixed-time eight-phase signal with Poisson arrivals."""
+    """One fixed-time eight-phase signal with Poisson arrivals, unless the conditions say otherwise."""
     begin, place = pd.Timestamp(start, tz=timezone), Place(lat, lon)
     label = _label(intersection_id, seed, begin)
     rng = np.random.default_rng(zlib.crc32(label.encode()))
-    crossroads = run_crossroads(intersection_id, begin, hours, volume_scale, rng)
+    crossroads = run_crossroads(intersection_id, begin, hours, volume_scale, rng, conditions)
     count = len(crossroads.vehicles)
-    tracks = crossroads.tracks(np.where(rng.random(count) < penetration, np.arange(count), -1))
+    chance = np.asarray(penetration(crossroads.vehicles)) if callable(penetration) else penetration
+    tracks = crossroads.tracks(np.where(rng.random(count) < chance, np.arange(count), -1))
     points = gps_points(
         tracks, trip_prefix=label, place=place, start=begin, rng=rng, interval_s=interval_s, noise_m=noise_m
     )

@@ -1,12 +1,13 @@
 """One signal's scale for one day, from its own record and those of its neighbours."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from jomap.core.arrays import Floats
 from jomap.core.kernels import one_thread
+from jomap.network.bunching import chain_reading, fit_bunching
 from jomap.network.counts import CountedSpan
 from jomap.network.first_car import first_cars_m
 from jomap.network.penetration import Area, pool_penetration
@@ -51,8 +52,9 @@ class Calibration:
     covariance: Floats
     """As in `PooledPenetration`."""
     hourly: HourlyPenetration
-    log_reading_bias: Floats
-    """How many vehicles too many a queue reads, where a given spacing is obeyed against the counts."""
+    chain_bias: Floats
+    chain_bias_variance: Floats
+    """By how much, as a logarithm, the chain reads too many vehicles: through bunching, or a given spacing."""
     penetration_source: list[str]
     jam_spacing: Sourced
     first_car: Sourced
@@ -92,6 +94,7 @@ def _calibrate(records: Sequence[SignalRecord]) -> Calibration:
     )
     first_car_m += front_m
 
+    signal = np.repeat(np.arange(len(records)), [len(record.config.movements) for record in records])
     sums = np.concatenate([record.pairs for record in records], axis=1)
     manual, detected = (
         np.concatenate([getattr(one, kind) for one in records], axis=2) for kind in ("manual", "detected")
@@ -103,7 +106,7 @@ def _calibrate(records: Sequence[SignalRecord]) -> Calibration:
 
     def summed(weight: Floats) -> QueuePairs:
         totals = weight @ queued_cvs, np.maximum(weight @ ranks, 0), sums[..., AHEAD].sum(0), sums[..., ABREAST].sum(0)
-        return QueuePairs(lanes, *totals)
+        return QueuePairs(lanes, *totals, signal)
 
     dispersion = summed(np.ones(len(sums))).dispersion
     vehicles_ahead = np.maximum(lanes * ranks + (lanes - 1) * queued_cvs / 2, 0)
@@ -113,9 +116,18 @@ def _calibrate(records: Sequence[SignalRecord]) -> Calibration:
     by_hour = np.exp(hourly.log_factor)
     pairs = summed(by_hour)
     first_car_error = first_car_sd_m / spacing_m * sums[..., NEAR_CVS].sum(axis=0) * lanes
-    first_car_error /= np.maximum(pairs.vehicles_ahead(lanes[:, None])[:, 0], first_car_error + 1e-9)
+    first_car_error /= np.maximum(pairs.at_full_use, first_car_error + 1e-9)
 
-    signal = np.repeat(np.arange(len(records)), [len(record.config.movements) for record in records])
+    nominal = [geometry for record in records for geometry in record.config.nominal_geometry]
+    chain = chain_reading(np.vstack([record.chain for record in records]), nominal, first_car_m, spacing_m)
+    chain = replace(
+        chain,
+        log_ratio=chain.log_ratio
+        + np.log(((queued_cvs + 1e-9) / by_hour[:, None]).sum(axis=0) / (queued_cvs + 1e-9).sum(axis=0)),
+    )
+    bunching = fit_bunching(chain, pairs.cvs_ahead, pairs.at_full_use, pairs.dispersion)
+    chain_variance = chain.variance + bunching.own_variance
+    chain_weight = 1 / (1 + chain_variance * (pairs.cvs_ahead + 0.5) / pairs.dispersion)
     approaches = [(index, one.approach) for index, record in enumerate(records) for one in record.config.movements]
     counts = manual + detected
     area = Area(
@@ -124,12 +136,13 @@ def _calibrate(records: Sequence[SignalRecord]) -> Calibration:
         *_places_m(records),
         shared_spacing_sd=np.where(is_given, _GIVEN_SPACING_SD, learnt_sd),
         reading_sd=np.hypot(_MOVEMENT_SPACING_SD, first_car_error),
+        bunching_covariance=bunching.shared_covariance * np.outer(chain_weight, chain_weight),
         pairs_drift_sd=np.sqrt([record.pairs_drift_variance for record in records])[signal],
         counts_drift_sd=np.sqrt([record.counts_drift_variance for record in records])[signal],
         counted_cvs=counts[CVS].sum(axis=0),
         counted_vehicles=by_hour @ counts[VEHICLES],
     )
-    pooled = pool_penetration(area, queue_likelihood(pairs))
+    pooled = pool_penetration(area, queue_likelihood(pairs, chain.log_ratio + bunching.mean, chain_variance))
 
     # Without a count, the data cannot tell an error in the spacing from one in the penetration.
     is_mended = ~is_given[mine] & pooled.is_counted
@@ -145,7 +158,8 @@ def _calibrate(records: Sequence[SignalRecord]) -> Calibration:
         log_penetration=pooled.log_penetration,
         covariance=pooled.covariance,
         hourly=hourly,
-        log_reading_bias=pooled.log_spacing_error * ~is_mended,
+        chain_bias=bunching.mean[mine] + pooled.log_spacing_error * ~is_mended,
+        chain_bias_variance=bunching.own_variance[mine],
         penetration_source=_sources({"count": has_count, "nearby_count": pooled.is_counted}, "queues", len(used_m)),
         jam_spacing=Sourced(
             used_m * pooled.log_spacing_sd,

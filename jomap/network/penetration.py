@@ -65,6 +65,8 @@ class Area:
     shared_spacing_sd: Floats
     reading_sd: Floats
     """The log error in a movement's count of vehicles ahead: what the area shares, and what is its own."""
+    bunching_covariance: Floats
+    """Of the error that the doubt about bunching leaves in what the queues show."""
     pairs_drift_sd: Floats
     counts_drift_sd: Floats
     counted_cvs: Floats
@@ -155,6 +157,7 @@ def _priors(area: Area, read: Ints, counted: Ints, target: Ints) -> tuple[Floats
         term(has_penetration, _AREA_SD**2)
         + term(has_error * _SIGNAL_SPACING_SD, same_signal)
         + term(has_error * area.reading_sd[movement], same_movement)
+        + term(by_queue, area.bunching_covariance[np.ix_(movement, movement)])
         + term(by_queue * area.pairs_drift_sd[movement], same_signal)
         + term(by_count * np.hypot(area.counts_drift_sd[movement], _COUNTER_SD), same_signal)
         + term(by_count * _COUNT_SD, same_movement)

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import xlogy
 
-from jomap.core.arrays import Floats
+from jomap.core.arrays import Floats, Ints
 from jomap.core.physics import SATURATION_HEADWAY_S
 from jomap.priors.scale_evidence import ABREAST_S
 
@@ -26,17 +26,22 @@ LOG_PENETRATIONS = np.arange(-240, 25) * STEP
 LOG_LANE_USES = np.arange(-72, 33) * STEP
 """The vehicles in a queue, over those that it would hold if every lane were as long and had no gap."""
 
-_EVEN_SHARE = 0.55
-"""Fitted on simulation: the share of movements with several lanes whose drivers take the shortest."""
-_EVEN_SD = 0.1
-"""Fitted on simulation: how much less than full their other lanes are. The rest may be anything down to empty."""
+_BALANCING_RANK = 1.2
+"""Fitted on simulation: the mean rank at which half of all movements' drivers take the shortest lane.
+
+The longer the queue, the more it pays. On the other movements, the other lanes may be anything down to empty.
+"""
+_FORCED_SHARE = 0.1
+"""Fitted on simulation: the share of movements on which a turn ahead keeps drivers in one lane, however long its queue."""
+_TOLERATED_VEH = 0.1
+"""Fitted on simulation: by how many vehicles the other lanes are shorter even then, as a standard deviation."""
 _EXTRA_LANE_CHANCE = 0.01
 """Assumed: that a movement has up to one lane more than `lanes` says."""
-_FLAWED_SHARE = 0.15
+_FLAWED_SHARE = 0.1
 """Fitted on simulation: the share of movements whose queues hold gaps or other movements' vehicles."""
 _FLAW_SD = 0.35
 """Fitted on simulation: the size of that flaw, as a logarithm."""
-_ABREAST_SHARE = 0.85
+_ABREAST_SHARE = 0.9
 """Fitted on simulation: a lane is less often filled right beside a CV than it is farther ahead."""
 _ABREAST_SD = 0.15
 """Fitted on simulation: how much that differs between movements, as a logarithm."""
@@ -44,6 +49,10 @@ _FALSE_ABREAST = 0.04
 """Fitted on simulation: the lanes' worth of pairs in one lane that GPS error brings within a second."""
 _LEAST_SD = 0.02
 """Numerical: the likelihood is never narrower than the grid."""
+_FEW_VEHICLES, _LEAST_UNSEEN_SHARE = 20, 0.2
+"""Numerical: keep the binomial factor in the variance of the pairs away from zero."""
+_CHAIN_DEGREES = 4
+"""Assumed: the degrees of freedom of the chain's error, whose tails are heavy."""
 _WILD_CHANCE = 0.003
 """Assumed: that a movement's pairs mean nothing at all, so that none can pull its signal far."""
 _OTHER_LANES = np.linspace(0, 1, 21)
@@ -61,6 +70,7 @@ class QueuePairs:
     """Summed over those CVs, each in its own lane."""
     cvs_ahead: Floats
     cvs_abreast: Floats
+    signal: Ints
 
     def vehicles_ahead(self, lanes_in_use: Floats) -> Floats:
         """`lanes_in_use` has a row for each movement."""
@@ -70,7 +80,17 @@ class QueuePairs:
     @property
     def dispersion(self) -> Floats:
         """The variance of `cvs_ahead` over its mean. One CV is ahead of several others in a long queue."""
-        return 1 + self.cvs_ahead / np.maximum(self.queued_cvs, 1)
+        return np.asarray(self.unseen_share * (1 + self.cvs_ahead / np.maximum(self.queued_cvs, 1)))
+
+    @property
+    def unseen_share(self) -> Floats:
+        """Roughly, for each movement's signal. A binomial count varies less than a Poisson one by this factor."""
+        cvs, vehicles = (np.bincount(self.signal, values) for values in (self.cvs_ahead, self.at_full_use))
+        return np.asarray(np.maximum(1 - cvs / (vehicles + _FEW_VEHICLES), _LEAST_UNSEEN_SHARE)[self.signal])
+
+    @property
+    def at_full_use(self) -> Floats:
+        return self.vehicles_ahead(self.lanes[:, None])[:, 0]
 
 
 @dataclass(frozen=True)
@@ -94,14 +114,11 @@ class QueueLikelihood:
         )
 
 
-def queue_likelihood(pairs: QueuePairs) -> QueueLikelihood:
+def queue_likelihood(pairs: QueuePairs, by_chain: Floats, chain_variance: Floats) -> QueueLikelihood:
+    """`by_chain` is the log ratio of CVs to vehicles at full use, as `bunching` gives it."""
     lanes = pairs.lanes[:, None]
     in_use = np.hstack([1 + (lanes - 1) * _OTHER_LANES, lanes + _EXTRA_LANES])
-    even = np.exp(-0.5 * ((1 - _OTHER_LANES) / _EVEN_SD) ** 2)
-    even[-1] *= 2  # Drivers cannot do better than even, so all that would lie beyond gathers there.
-    usual = _EVEN_SHARE * even / even.sum() + (1 - _EVEN_SHARE) / len(_OTHER_LANES)
-    chance = np.r_[usual, np.full(len(_EXTRA_LANES), _EXTRA_LANE_CHANCE / len(_EXTRA_LANES))]
-    chance = chance * _abreast_likelihood(pairs, in_use)
+    chance = _lane_choice_prior(pairs) * _abreast_likelihood(pairs, in_use)
 
     flawed = np.exp(-0.5 * (_LOG_FILLS / _FLAW_SD) ** 2)
     fill_chance = _FLAWED_SHARE * flawed / flawed.sum() + (1 - _FLAWED_SHARE) * (_LOG_FILLS == 0)
@@ -115,7 +132,12 @@ def queue_likelihood(pairs: QueuePairs) -> QueueLikelihood:
     likely = (chance * in_use).sum(axis=1, keepdims=True) / chance.sum(axis=1, keepdims=True)
     at_full_use = pairs.vehicles_ahead(likely) * lanes / likely
     products = LOG_PENETRATIONS[0] + LOG_LANE_USES[0] + STEP * np.arange(len(LOG_PENETRATIONS) + len(LOG_LANE_USES) - 1)
-    return QueueLikelihood(prior, poisson_likelihood(pairs.cvs_ahead, at_full_use * np.exp(products), pairs.dispersion))
+    by_pairs = poisson_likelihood(pairs.cvs_ahead, at_full_use * np.exp(products), pairs.dispersion)
+    apart = (products + np.log(at_full_use / pairs.at_full_use[:, None]) - by_chain[:, None]) ** 2 / chain_variance[
+        :, None
+    ]
+    by_product = by_pairs * (1 + apart / _CHAIN_DEGREES) ** (-(_CHAIN_DEGREES + 1) / 2)
+    return QueueLikelihood(prior, by_product / by_product.max(axis=1, keepdims=True))
 
 
 def poisson_likelihood(count: Floats, means: Floats, dispersion: Floats) -> Floats:
@@ -125,11 +147,23 @@ def poisson_likelihood(count: Floats, means: Floats, dispersion: Floats) -> Floa
     return np.asarray(np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True)))
 
 
+def _lane_choice_prior(pairs: QueuePairs) -> Floats:
+    """By movement, the chance of each of _OTHER_LANES and then of _EXTRA_LANES."""
+    rank = ((pairs.ranks_ahead + 1) / (pairs.queued_cvs + 1))[:, None]
+    even = np.exp(-0.5 * ((1 - _OTHER_LANES) * (rank + 1) / _TOLERATED_VEH) ** 2)
+    even_share = rank**2 / (rank**2 + _BALANCING_RANK**2)
+    even_share = np.minimum(even_share, 1 - _FORCED_SHARE)
+    usual = even_share * even / even.sum(axis=1, keepdims=True) + (1 - even_share) / len(_OTHER_LANES)
+    return np.hstack([usual, np.full((len(rank), len(_EXTRA_LANES)), _EXTRA_LANE_CHANCE / len(_EXTRA_LANES))])
+
+
 def _abreast_likelihood(pairs: QueuePairs, in_use: Floats) -> Floats:
     """Binomial among the pairs, so the penetration drops out."""
     others = _ABREAST_SHARE * (in_use - 1) + _FALSE_ABREAST
     share = others * pairs.queued_cvs[:, None] * ABREAST_S / SATURATION_HEADWAY_S / pairs.vehicles_ahead(in_use)
     share = np.clip(share, 1e-6, 0.9)
     abreast, rest = pairs.cvs_abreast[:, None], (pairs.cvs_ahead - pairs.cvs_abreast)[:, None]
-    log_likelihood = (xlogy(abreast, share) + xlogy(rest, 1 - share)) / (1 + abreast * _ABREAST_SD**2)
+    log_likelihood = (xlogy(abreast, share) + xlogy(rest, 1 - share)) / (
+        pairs.unseen_share[:, None] + abreast * _ABREAST_SD**2
+    )
     return np.asarray(np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True)))

@@ -10,7 +10,7 @@ from jomap.core.kernels import one_thread
 from jomap.network.counts import DayCounts, day_counts
 from jomap.network.day_levels import day_levels
 from jomap.network.first_car import Alignment, align
-from jomap.priors.scale_evidence import AHEAD, EXPOSURES, ScaleEvidence
+from jomap.priors.scale_evidence import AHEAD, CHAIN_VARIANCE, CHAIN_VEHICLES, EXPOSURES, ScaleEvidence
 from jomap.site.configuration import DayConfig
 from jomap.site.records import CalibrationCount
 
@@ -31,6 +31,7 @@ class SignalRecord:
     config: DayConfig
     alignment: Alignment
     pairs: Floats
+    chain: Floats
     """As in `ScaleEvidence`."""
     manual: Floats
     detected: Floats
@@ -54,6 +55,9 @@ def _record(config: DayConfig, days: Sequence[EvidenceDay]) -> SignalRecord:
 
     pairs = np.array([day.evidence.pairs for day in days])
     pairs[..., EXPOSURES] *= level[:, None, None, None]
+    chain = np.array([day.evidence.chain for day in days])
+    chain[..., CHAIN_VEHICLES] *= level[:, None]
+    chain[..., CHAIN_VARIANCE] *= level[:, None] ** 2
     counts = [day_counts(day.config, day.evidence, day.counts) for day in days]
     by_kind = np.array([
         [found.by_hour(day.config, by_detector) for day, found in zip(days, counts, strict=True)]
@@ -65,6 +69,7 @@ def _record(config: DayConfig, days: Sequence[EvidenceDay]) -> SignalRecord:
         config=config,
         alignment=align(np.sum([day.evidence.stops for day in days], axis=0), config.method.default_jam_spacing_m),
         pairs=pairs.sum(axis=0),
+        chain=chain.sum(axis=0),
         manual=manual,
         detected=detected,
         pairs_drift_variance=levels.variance_of_mean(pairs[..., AHEAD].sum(axis=(1, 2))),

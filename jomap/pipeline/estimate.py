@@ -93,7 +93,7 @@ def estimate_day(
         "peak_tracks": peak_track_rows(observation, by_movement),
     }
     reason = "; ".join([*map(str, findings), *(f"calibration left out {one}" for one in calibration.left_out)])
-    return DayResult("ok", reason or None, tables, run_columns | signal_penetration(estimates.totals))
+    return DayResult("ok", reason or None, tables, run_columns | signal_penetration(calibration, estimates.totals))
 
 
 def _refuse_foreign_log(observation: Observation, log: SignalLog, day_events: Events) -> None:

@@ -1,9 +1,5 @@
 """The first stage: what one intersection's own rows of one day leave behind for other days and other signals."""
 
-import numpy as np
-from scipy.special import expit
-
-from jomap.core.arrays import Floats
 from jomap.estimation.smoother.evidence import with_evidence
 from jomap.estimation.smoother.parts import cycle_parts
 from jomap.feeds.rows import Events
@@ -25,14 +21,8 @@ def summarise_day(config: DayConfig, day_rows: SourceRows, detections: Events) -
     if not len(day_rows.points) or not len(day_rows.events):
         return None
     observation = observe(config, day_rows.points, logged_timing(SignalLog(day_rows.events), config.movements))
-    summary = summarise(observation)
+    summary, scale = summarise(observation), scale_evidence(observation, detections)
     if observation.has_cvs:
         parts = cycle_parts(observation, fit_priors(config, [summary], config.nominal_geometry))
-        summary = with_evidence(summary, parts, find_doubts(observation).modelled, config.day)
-    scale = scale_evidence(observation, detections, _log_penetration(*summary.log_ratio))
+        summary, scale = with_evidence(summary, scale, parts, find_doubts(observation).modelled, config.day)
     return PackedSummary(summary_fingerprint(config, day_rows, detections), summary.to_bytes(), scale.to_bytes())
-
-
-def _log_penetration(log_ratio: float, variance: float) -> Floats:
-    """The mean and variance, from those of the log ratio of unseen vehicles to CVs."""
-    return np.array([-np.logaddexp(0, log_ratio), variance * expit(log_ratio) ** 2])

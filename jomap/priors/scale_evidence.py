@@ -4,7 +4,7 @@ It is kept in metres and seconds, so that it holds whatever spacing is later lea
 format.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -33,6 +33,11 @@ WINDOW_M = 60
 ABREAST_S = 1.0
 """Assumed: half a headway. Vehicles that cross closer together are in different lanes."""
 
+CHAIN_CVS, CHAIN_VEHICLES, CHAIN_VARIANCE, READINGS, READ_VEHICLES, SCATTER, POISSON_SCATTER = range(7)
+"""A movement's CVs; its vehicles by the queue chain alone, in the nominal geometry, and their variance; the number and
+the sum of the chain's readings; and how far the cycles scatter, beside how far Poisson arrivals would. All are 0 where
+the queue is not modelled."""
+
 _DISCHARGE_MPS = 3.4
 """Metres of queue that a second of green clears: the textbook headway of 2 s, at a spacing of 6.8 m."""
 _SLOWEST_START_S, _SLOWEST_DISCHARGE_MPS = 4.0, 2.2
@@ -56,6 +61,8 @@ class ScaleEvidence(Packable):
     detected: Floats
     channel_faults: Floats
     """As `detected_vehicles` gives them."""
+    chain: Floats
+    """By movement, with a last axis of the columns above."""
     log_penetration: Floats
     """The mean and variance from the day's own fit. It is biased, so only its changes are used."""
 
@@ -66,27 +73,30 @@ class ScaleEvidence(Packable):
         stops = np.zeros((len(config.lines), len(STOP_EDGES_M) - 1, len(START_EDGES_S) - 1))
         quarters = round((config.day.end_s - config.day.start_s) / SLOT_S)
         pairs, crossings = np.zeros((HOURS, movements, ABREAST + 1)), np.zeros((quarters, movements, len(TURNS)))
+        chain = np.zeros((movements, POISSON_SCATTER + 1))
         unknown = np.full((quarters, movements), np.nan)
-        return cls(stops, pairs, crossings, np.zeros(quarters), unknown, np.zeros((0, 2)), np.array([0, np.inf]))
+        return cls(stops, pairs, crossings, np.zeros(quarters), unknown, np.zeros((0, 2)), chain, np.array([0, np.inf]))
 
 
-def scale_evidence(observation: Observation, detections: Events, log_penetration: Floats) -> ScaleEvidence:
+def scale_evidence(observation: Observation, detections: Events) -> ScaleEvidence:
+    """The smoother fills in the last two fields."""
     config = observation.config
     edges_s = np.arange(config.day.start_s, config.day.end_s + 1, SLOT_S)
-    empty = ScaleEvidence.none(config)
-    stops, crossings = empty.stops, empty.crossings
+    evidence = ScaleEvidence.none(config)
     for z, lane_group in enumerate(observation.movements):
         cvs, passages = lane_group.cvs, lane_group.traffic.passages
         released = np.isfinite(cvs.final_stop_m)
         start_s = cvs.leave_s[released] - lane_group.cycles.green_start_s[cvs.final_cycle[released]]
         bins = STOP_EDGES_M, START_EDGES_S
-        stops[config.line_of_movement[z]] += np.histogram2d(cvs.final_stop_m[released], start_s, bins)[0]
+        evidence.stops[config.line_of_movement[z]] += np.histogram2d(cvs.final_stop_m[released], start_s, bins)[0]
         for turn in lane_group.movement.turns:
-            crossings[:, z, TURNS.index(turn)] = np.histogram(passages.cross_s[passages.making(turn)], edges_s)[0]
+            evidence.crossings[:, z, TURNS.index(turn)] = np.histogram(
+                passages.cross_s[passages.making(turn)], edges_s
+            )[0]
     pairs = np.stack([_pair_sums(lane_group, config.day) for lane_group in observation.movements], axis=1)
     detected, faults = detected_vehicles(observation, detections, edges_s)
     live = _live(observation, edges_s).astype(np.float64)
-    return ScaleEvidence(stops, pairs, crossings, live, detected, faults, log_penetration)
+    return replace(evidence, pairs=pairs, live=live, detected=detected, channel_faults=faults)
 
 
 def _live(observation: Observation, edges_s: Floats) -> Bools:

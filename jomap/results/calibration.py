@@ -19,7 +19,7 @@ def calibration_rows(config: DayConfig, calibration: Calibration, totals: Totals
         "service_date": pa.repeat(config.day.date, size),
         "approach": [movement.approach for movement in config.movements],
         "turns": [movement.turns for movement in config.movements],
-        **_with_interval(totals.log_penetration, np.diag(totals.penetration_covariance)),
+        **_with_interval(totals.log_penetration, np.diag(calibration.covariance)[:size]),
         "penetration_source": calibration.penetration_source,
         "jam_spacing_m": np.round([one.jam_spacing_m for one in geometry], 2),
         "jam_spacing_sd_m": calibration.jam_spacing.sd.round(2),
@@ -35,11 +35,14 @@ def calibration_rows(config: DayConfig, calibration: Calibration, totals: Totals
     })  # fmt: skip
 
 
-def signal_penetration(totals: Totals) -> dict[str, Any]:
+def signal_penetration(calibration: Calibration, totals: Totals) -> dict[str, Any]:
     """The mean over the movements, weighted by their traffic."""
     weight = totals.unseen / -np.expm1(np.minimum(totals.log_penetration, -1e-3)) + 1e-9
     weight /= weight.sum()
-    mean, variance = weight @ totals.log_penetration, weight @ totals.penetration_covariance @ weight
+    mean, variance = (
+        weight @ totals.log_penetration,
+        weight @ calibration.covariance[: len(weight), : len(weight)] @ weight,
+    )
     return {name: float(value) for name, value in _with_interval(mean, variance).items()}
 
 

@@ -77,8 +77,8 @@ def _movement(
         return Smoothed.spread(valid)
     cycles = take(lane_group.cycles, valid)
     cvs, by_chain, variance = (by_cycle(values[rows]) for values in (fit.parts.cvs, fit.unseen, fit.unseen_variance))
-    unseen = _brought_to(totals.unseen[z], by_chain, variance)
-    variance *= totals.unseen[z] / max(by_chain.sum(), 1e-9)
+    factor = totals.unseen[z] / max(by_chain.sum(), 1e-9)
+    unseen, variance = factor * by_chain, factor * variance
 
     # The variance of the unseen count is also its slope in the log rate.
     hourly_sd = calibration.hourly.sd[observation.config.day.hour(cycles.middle_s)]
@@ -104,11 +104,3 @@ def _movement(
     errors = np.sqrt(variance), hour_sd, day_sd
     left_over, held = fit.left_over[rows][1::2], possible < _NOTABLE_CUT * unseen
     return Smoothed.spread(valid, [cvs + possible, cvs + low, cvs + high, *errors, left_over, held, counted])
-
-
-def _brought_to(total: float, unseen: Floats, variance: Floats) -> Floats:
-    """Cycles that no CV read take most of the change, as they rest most on the rate."""
-    looseness = parameters.TILT * variance / np.maximum(unseen, 1e-9) + 1 - parameters.TILT
-    change = np.log(max(total, 1e-9) / max(unseen.sum(), 1e-9))
-    moved = unseen * np.exp(change * np.minimum(looseness / np.average(looseness, weights=unseen + 1e-9), 2))
-    return np.asarray(moved * total / max(moved.sum(), 1e-9))

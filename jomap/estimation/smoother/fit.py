@@ -58,6 +58,13 @@ class Fit:
     timing_precision: Floats
     """By movement: what the day adds to the precision of b."""
 
+    def by_readings_alone(self) -> tuple[Floats, Floats]:
+        """Each movement's vehicles and their variance. One Newton step undoes the pull of the CV counts."""
+        by_movement = self.parts.by_movement
+        information, fitted = np.maximum(by_movement(self.unseen_information), 1e-9), by_movement(self.unseen_mean)
+        unseen = fitted * np.maximum(1 + by_movement(self.unseen_score) / information, 0)
+        return by_movement(self.parts.cvs) + unseen, fitted**2 / information
+
 
 @dataclass(frozen=True)
 class RatioPrior:

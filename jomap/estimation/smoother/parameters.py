@@ -9,8 +9,6 @@ CROSSING_WEIGHT = 0.3
 
 The crossing time is less sharp, but has a GPS error of its own. Fitted on simulation.
 """
-SHORTER_LANE_VEH = 0.5
-"""How many more vehicles each other lane holds, as drivers join the shortest. Fitted on simulation."""
 ROLLING_QUEUE_VEH = 3.0
 """k, per lane: half of all drivers roll up to a moving queue this long without stopping. Fitted on simulation."""
 UNKNOWN_QUEUE_VEH = 2.0
@@ -82,14 +80,6 @@ HIGHEST_PENETRATION = 0.998
 
 # ---- Totals ----
 
-BUNCHING_VEH = 0.25
-"""How many more vehicles stand ahead of a CV than Poisson arrivals would put there. Fitted on simulation."""
-SIGNAL_BUNCHING_SD_VEH = 0.6
-MOVEMENT_BUNCHING_SD_VEH = 0.6
-"""How far that differs between signals, and between the movements of one. Fitted on simulation."""
-SIGNAL_CHAIN_SD = 0.02
-MOVEMENT_CHAIN_SD = 0.05
-"""The log error of the chain's totals however long the queues, for a signal and a movement. Fitted on simulation."""
 DAILY_SHARE_SD = 0.06
 """Of a movement's log share of its signal's CVs, from day to day. Assumed: as DAILY_MOVEMENT."""
 MADE_UP_CVS = 0.5
@@ -101,4 +91,3 @@ EDGE_VARIANCE_PER_CYCLE = 0.05
 """Vehicles² from CVs that are due at a cycle's edge and are counted in the wrong one. Fitted on simulation."""
 EDGE_VARIANCE_PER_CV = 0.01
 """The same, for each CV. Fitted on simulation."""
-TILT = 0.5

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jomap.core.arrays import Bools, Floats, Ints, take
+from jomap.core.arrays import Bools, Floats, Ints, take, totals
 from jomap.core.service_day import SLOT_S
+from jomap.estimation.smoother.model import QUEUE_READING
 from jomap.estimation.smoother.queue_steps import MovementChain, movement_chain
 from jomap.estimation.smoother.rate_field import Design
 from jomap.estimation.smoother.timing import timing_features
@@ -32,6 +33,17 @@ class Parts:
     @property
     def movements(self) -> int:
         return len(self.valid_cycles)
+
+    def by_movement(self, values: Floats) -> Floats:
+        return totals(self.design.movement, self.movements, values)
+
+    def readings(self) -> tuple[Floats, Floats]:
+        """For each movement, how many CVs read a queue, and the vehicles that they found ahead of them in all."""
+        count, vehicles = np.zeros(self.movements), np.zeros(self.movements)
+        for z, chain in self.chains.items():
+            readings = chain.steps.reading[chain.steps.kind == QUEUE_READING]
+            count[z], vehicles[z] = len(readings), max(readings.sum(), 0)
+        return count, vehicles
 
 
 def cycle_parts(observation: Observation, priors: Priors) -> Parts:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jomap.core.arrays import Floats, Ints
+from jomap.core.physics import SHORTER_LANE_VEH
 from jomap.core.statistics import SD_PER_MEDIAN_ERROR
 from jomap.estimation.smoother import parameters
 from jomap.estimation.smoother.model import BLIND_CV, FREE_PASS, FRESH_START, NO_CV, QUEUE_READING, Steps
@@ -92,7 +93,7 @@ def movement_chain(lane_group: MovementObservation, priors: Priors, period: Ints
     )
     cv_counts = np.bincount(part[at + np.arange(len(at))], minlength=2 * len(cycles)).astype(np.float64)
     cvs_ahead, last_positions = ahead_of_last_cvs(cvs.final_cycle, final_position)
-    vehicles_ahead = np.sum(lanes * last_positions + parameters.SHORTER_LANE_VEH * max(lanes - 1, 0))
+    vehicles_ahead = np.sum(lanes * last_positions + SHORTER_LANE_VEH * max(lanes - 1, 0))
     return MovementChain(steps, red_share, cv_counts, service.rounds, float(cvs_ahead), float(vehicles_ahead))
 
 
@@ -158,6 +159,6 @@ def _readings(
     passed_freely = cvs.passed_freely & (cvs.arrival_s >= lane_group.cycles.green_start_s[cvs.cycle])
     return (
         np.where(has_reading, QUEUE_READING, np.where(passed_freely, FREE_PASS, BLIND_CV)),
-        np.nan_to_num(lanes * (position + rounds_between) + parameters.SHORTER_LANE_VEH * max(lanes - 1, 0)),
+        np.nan_to_num(lanes * (position + rounds_between) + SHORTER_LANE_VEH * max(lanes - 1, 0)),
         max(lanes, 1) * np.where(has_reading, np.sqrt(variance), parameters.ROLLING_QUEUE_VEH),
     )

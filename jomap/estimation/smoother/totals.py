@@ -19,7 +19,6 @@ from jomap.core.arrays import Floats, totals
 from jomap.core.service_day import HOURS, ServiceDay
 from jomap.estimation.smoother import parameters
 from jomap.estimation.smoother.fit import Fit, RatioPrior
-from jomap.estimation.smoother.model import QUEUE_READING
 from jomap.estimation.smoother.parts import Parts
 from jomap.network.calibration import Calibration
 from jomap.priors.summary import DaySummary
@@ -40,7 +39,6 @@ class Totals:
     log_sd: Floats
     """Of the total, CVs included."""
     log_penetration: Floats
-    penetration_covariance: Floats
 
 
 def ratio_prior(parts: Parts, calibration: Calibration, day: ServiceDay) -> RatioPrior:
@@ -55,11 +53,8 @@ def ratio_prior(parts: Parts, calibration: Calibration, day: ServiceDay) -> Rati
 def movement_totals(
     fit: Fit, ratio: RatioPrior, calibration: Calibration, history: Sequence[DaySummary], day: ServiceDay
 ) -> Totals:
-    parts, size = fit.parts, fit.parts.movements
-
-    def by_movement(values: Floats) -> Floats:
-        return totals(parts.design.movement, size, values)
-
+    parts = fit.parts
+    by_movement = parts.by_movement
     cvs = by_movement(parts.cvs)
     unseen_per_cv = by_movement(fit.cv_mean * np.exp(ratio.mean)) / np.maximum(by_movement(fit.cv_mean), 1e-9)
     unseen_share = unseen_per_cv / (1 + unseen_per_cv)
@@ -67,29 +62,14 @@ def movement_totals(
     by_cvs = np.maximum(cvs + expected_cvs * unseen_per_cv, 1e-9)
     chance = chance * np.outer(unseen_share, unseen_share)
 
-    # One Newton step on the readings alone undoes the pull of the CV counts on the chain.
-    information, fitted = np.maximum(by_movement(fit.unseen_information), 1e-9), by_movement(fit.unseen_mean)
-    by_chain = cvs + fitted * (1 + by_movement(fit.unseen_score) / information)
-    bunching = unseen_share / (1 + _mean_readings(parts))
-    apart = np.log(np.maximum(by_chain / by_cvs, _LEAST_CHAIN_RATIO))
-    apart -= parameters.BUNCHING_VEH * bunching + calibration.log_reading_bias
-    noise = (fitted / by_cvs) ** 2 / information + (fitted == 0)
-    noise += (parameters.MOVEMENT_BUNCHING_SD_VEH * bunching) ** 2 + parameters.MOVEMENT_CHAIN_SD**2
-    shared = parameters.SIGNAL_BUNCHING_SD_VEH**2 * np.outer(bunching, bunching) + parameters.SIGNAL_CHAIN_SD**2
-
-    (penetration, with_reading), (_, reading) = (np.hsplit(half, 2) for half in np.vsplit(calibration.covariance, 2))
-    spread = reading + chance + shared + np.diag(noise)
-    precision = np.linalg.inv(spread)
-    surprise = np.abs(precision @ apart) / np.sqrt(np.diag(precision))
-    precision = np.linalg.inv(spread + np.diag(np.maximum((surprise / _WILD_SD) ** 2 - 1, 0) / np.diag(precision)))
-    with_total = with_reading + chance
-    variance = np.diag(penetration + chance - with_total @ precision @ with_total.T)
-    return Totals(
-        unseen=np.maximum(by_cvs * np.exp(with_total @ precision @ apart) - cvs, 0),
-        log_sd=np.sqrt(np.maximum(variance, 0)),
-        log_penetration=np.log1p(-unseen_share) - with_reading @ precision @ apart,
-        penetration_covariance=penetration - with_reading @ precision @ with_reading.T,
-    )
+    by_chain, variance = fit.by_readings_alone()
+    apart = np.log(np.maximum(by_chain / by_cvs, _LEAST_CHAIN_RATIO)) - unseen_share * calibration.chain_bias
+    noise = variance / by_cvs**2 + (variance == 0) + calibration.chain_bias_variance
+    noise += np.maximum((apart / _WILD_SD) ** 2 - noise - np.diag(chance), 0)
+    gain = np.linalg.solve(chance + np.diag(noise), chance).T
+    errors = np.hstack([-np.eye(len(cvs)), gain])
+    variance = np.diag(errors @ calibration.covariance @ errors.T + chance - gain @ chance)
+    return Totals(np.maximum(by_cvs * np.exp(gain @ apart) - cvs, 0), np.sqrt(variance), np.log1p(-unseen_share))
 
 
 def _expected_cvs(parts: Parts, history: Sequence[DaySummary], day: ServiceDay) -> tuple[Floats, Floats]:
@@ -112,12 +92,3 @@ def _expected_cvs(parts: Parts, history: Sequence[DaySummary], day: ServiceDay) 
     leaning = weight / (weight + usual)
     covariance = np.diag(1 / (weight + np.maximum(cvs, usual))) + np.outer(leaning, leaning) / cvs.sum()
     return (cvs + weight) * usual / (usual + weight), covariance
-
-
-def _mean_readings(parts: Parts) -> Floats:
-    """For each movement, the vehicles over all lanes that a queued CV found ahead of it."""
-    means = np.zeros(parts.movements)
-    for z, chain in parts.chains.items():
-        readings = chain.steps.reading[chain.steps.kind == QUEUE_READING]
-        means[z] = max(readings.sum(), 0) / max(len(readings), 1)
-    return means

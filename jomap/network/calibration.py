@@ -19,13 +19,13 @@ from jomap.priors.scale_evidence import ABREAST, AHEAD, FAR_CVS, NEAR_CVS, NEAR_
 from jomap.site.geometry import approach_line
 from jomap.site.queue_geometry import QueueGeometry
 
-_UNSEEN_LENGTH = 1.03
+_UNSEEN_LENGTH = 1.025
 """Fitted on simulation: the longest vehicles take two cars' room and time, so the pattern of stops hides them."""
-_LEARNT_SPACING_SD = 0.045
+_LEARNT_SPACING_SD = 0.035
 """Fitted on simulation: the log error that this leaves in a learnt spacing, however many stops there are."""
-_GIVEN_SPACING_SD = 0.03
+_GIVEN_SPACING_SD = 0.025
 """Assumed: the log error of a spacing that the user gives."""
-_MOVEMENT_SPACING_SD = 0.03
+_MOVEMENT_SPACING_SD = 0.02
 """Assumed: how far one movement's spacing differs from its signal's, through its mix of vehicles."""
 _HALF_WEIGHT_M = 3_000
 """Assumed: the distance at which a neighbour's stops count half towards the spacing."""
@@ -110,14 +110,19 @@ def _calibrate(records: Sequence[SignalRecord]) -> Calibration:
 
     dispersion = summed(np.ones(len(sums))).dispersion
     vehicles_ahead = np.maximum(lanes * ranks + (lanes - 1) * queued_cvs / 2, 0)
+    shortness = queued_cvs.sum(axis=1) / np.maximum((queued_cvs + np.maximum(ranks, 0)).sum(axis=1), 1e-9)
+    shortness *= sums[..., AHEAD].sum(axis=1) / np.maximum((sums[..., AHEAD] + detected[CVS]).sum(axis=1), 1e-9)
     hourly = hourly_penetration(
-        np.hstack([sums[..., AHEAD] / dispersion, detected[CVS]]), np.hstack([vehicles_ahead, detected[VEHICLES]])
+        np.hstack([sums[..., AHEAD] / dispersion, detected[CVS]]),
+        np.hstack([vehicles_ahead, detected[VEHICLES]]),
+        shortness,
     )
     by_hour = np.exp(hourly.log_factor)
     pairs = summed(by_hour)
     first_car_error = first_car_sd_m / spacing_m * sums[..., NEAR_CVS].sum(axis=0) * lanes
     first_car_error /= np.maximum(pairs.at_full_use, first_car_error + 1e-9)
 
+    is_main = np.array([one.lanes > 1 and "T" in one.turns for record in records for one in record.config.movements])
     nominal = [geometry for record in records for geometry in record.config.nominal_geometry]
     chain = chain_reading(np.vstack([record.chain for record in records]), nominal, first_car_m, spacing_m)
     chain = replace(
@@ -125,7 +130,7 @@ def _calibrate(records: Sequence[SignalRecord]) -> Calibration:
         log_ratio=chain.log_ratio
         + np.log(((queued_cvs + 1e-9) / by_hour[:, None]).sum(axis=0) / (queued_cvs + 1e-9).sum(axis=0)),
     )
-    bunching = fit_bunching(chain, pairs.cvs_ahead, pairs.at_full_use, pairs.dispersion)
+    bunching = fit_bunching(chain, pairs.cvs_ahead, pairs.at_full_use, pairs.dispersion, is_main)
     chain_variance = chain.variance + bunching.own_variance
     chain_weight = 1 / (1 + chain_variance * (pairs.cvs_ahead + 0.5) / pairs.dispersion)
     approaches = [(index, one.approach) for index, record in enumerate(records) for one in record.config.movements]

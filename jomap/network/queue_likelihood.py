@@ -3,7 +3,7 @@
 Whether a vehicle reports has nothing to do with where it stands, so for any arrival process, platoons included,
 
     CVs ahead  ~ Poisson(penetration × vehicles ahead)
-    vehicles ahead = fill × (lanes in use × ranks ahead + (lanes in use - 1) × queued CVs / 2)
+    vehicles ahead = fill × (lanes in use × ranks ahead + (lanes in use - 1) × abreast share × queued CVs / 2)
 
 The last term counts the vehicles abreast, half of which cross first. `fill` is 1 unless the queue also holds gaps, or
 vehicles of other movements. Nearly every such flaw reads too many vehicles, so its prior is one-sided. CVs that cross
@@ -32,7 +32,9 @@ _BALANCING_RANK = 1.2
 The longer the queue, the more it pays. On the other movements, the other lanes may be anything down to empty.
 """
 _FORCED_SHARE = 0.1
-"""Fitted on simulation: the share of movements on which a turn ahead keeps drivers in one lane, however long its queue."""
+"""Fitted on simulation: the odds that a turn ahead keeps drivers in one lane, however long its queue."""
+_HABITS = (0.2, 1.0, 5.0, 25.0)
+"""Assumed: factors on those odds, one of which holds for the whole area. The CVs abreast show which."""
 _TOLERATED_VEH = 0.1
 """Fitted on simulation: by how many vehicles the other lanes are shorter even then, as a standard deviation."""
 _EXTRA_LANE_CHANCE = 0.01
@@ -41,8 +43,8 @@ _FLAWED_SHARE = 0.1
 """Fitted on simulation: the share of movements whose queues hold gaps or other movements' vehicles."""
 _FLAW_SD = 0.35
 """Fitted on simulation: the size of that flaw, as a logarithm."""
-_ABREAST_SHARE = 0.9
-"""Fitted on simulation: a lane is less often filled right beside a CV than it is farther ahead."""
+_UNPAIRED_SHARE = 0.45
+"""Assumed: nearly half of all queues end with a vehicle that has none beside it, even if the lanes are even."""
 _ABREAST_SD = 0.15
 """Fitted on simulation: how much that differs between movements, as a logarithm."""
 _FALSE_ABREAST = 0.04
@@ -75,7 +77,16 @@ class QueuePairs:
     def vehicles_ahead(self, lanes_in_use: Floats) -> Floats:
         """`lanes_in_use` has a row for each movement."""
         ranks, cvs = self.ranks_ahead[:, None], self.queued_cvs[:, None]
-        return np.maximum(lanes_in_use * ranks + (lanes_in_use - 1) * cvs / 2, 1e-6)
+        return np.maximum(lanes_in_use * ranks + (lanes_in_use - 1) * self.abreast_share[:, None] * cvs / 2, 1e-6)
+
+    @property
+    def mean_rank(self) -> Floats:
+        return (self.ranks_ahead + 1) / (self.queued_cvs + 1)
+
+    @property
+    def abreast_share(self) -> Floats:
+        """How often another lane is filled right beside a CV, against how often it is farther ahead."""
+        return 1 - _UNPAIRED_SHARE / (self.mean_rank + 1)
 
     @property
     def dispersion(self) -> Floats:
@@ -118,7 +129,11 @@ def queue_likelihood(pairs: QueuePairs, by_chain: Floats, chain_variance: Floats
     """`by_chain` is the log ratio of CVs to vehicles at full use, as `bunching` gives it."""
     lanes = pairs.lanes[:, None]
     in_use = np.hstack([1 + (lanes - 1) * _OTHER_LANES, lanes + _EXTRA_LANES])
-    chance = _lane_choice_prior(pairs) * _abreast_likelihood(pairs, in_use)
+    by_habit = np.array([_lane_choice_prior(pairs, odds) for odds in _HABITS]) * _abreast_likelihood(pairs, in_use)
+    fit = by_habit.sum(axis=2, keepdims=True)
+    # The area's habit is weighed on the other movements, and then each movement's own evidence is added.
+    others = np.log(fit).sum(axis=1, keepdims=True) - np.log(fit)
+    chance = (np.exp(others - others.max(axis=0)) * by_habit).sum(axis=0)
 
     flawed = np.exp(-0.5 * (_LOG_FILLS / _FLAW_SD) ** 2)
     fill_chance = _FLAWED_SHARE * flawed / flawed.sum() + (1 - _FLAWED_SHARE) * (_LOG_FILLS == 0)
@@ -147,19 +162,19 @@ def poisson_likelihood(count: Floats, means: Floats, dispersion: Floats) -> Floa
     return np.asarray(np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True)))
 
 
-def _lane_choice_prior(pairs: QueuePairs) -> Floats:
+def _lane_choice_prior(pairs: QueuePairs, habit: float) -> Floats:
     """By movement, the chance of each of _OTHER_LANES and then of _EXTRA_LANES."""
-    rank = ((pairs.ranks_ahead + 1) / (pairs.queued_cvs + 1))[:, None]
+    rank = pairs.mean_rank[:, None]
     even = np.exp(-0.5 * ((1 - _OTHER_LANES) * (rank + 1) / _TOLERATED_VEH) ** 2)
-    even_share = rank**2 / (rank**2 + _BALANCING_RANK**2)
-    even_share = np.minimum(even_share, 1 - _FORCED_SHARE)
+    odds = habit / ((_BALANCING_RANK / rank) ** 2 + _FORCED_SHARE)
+    even_share = odds / (1 + odds)
     usual = even_share * even / even.sum(axis=1, keepdims=True) + (1 - even_share) / len(_OTHER_LANES)
     return np.hstack([usual, np.full((len(rank), len(_EXTRA_LANES)), _EXTRA_LANE_CHANCE / len(_EXTRA_LANES))])
 
 
 def _abreast_likelihood(pairs: QueuePairs, in_use: Floats) -> Floats:
     """Binomial among the pairs, so the penetration drops out."""
-    others = _ABREAST_SHARE * (in_use - 1) + _FALSE_ABREAST
+    others = pairs.abreast_share[:, None] * (in_use - 1) + _FALSE_ABREAST
     share = others * pairs.queued_cvs[:, None] * ABREAST_S / SATURATION_HEADWAY_S / pairs.vehicles_ahead(in_use)
     share = np.clip(share, 1e-6, 0.9)
     abreast, rest = pairs.cvs_abreast[:, None], (pairs.cvs_ahead - pairs.cvs_abreast)[:, None]

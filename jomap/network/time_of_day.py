@@ -19,6 +19,8 @@ _SCALE_H = 3.0
 """Assumed: the mix of drivers changes with the peaks."""
 _HOURLY_SD = 0.04
 """Assumed: how far one hour's readings stray for other reasons, such as lane use that changes with the queue."""
+_SHORT_QUEUE_SD = 0.7
+"""Fitted on simulation: short queues seem to hold fewer CVs, as the lane beside a CV is then often empty."""
 _ROUNDS = 3
 """Numerical: of fitting the levels and the shape in turn."""
 
@@ -30,8 +32,11 @@ class HourlyPenetration:
     sd: Floats
 
 
-def hourly_penetration(cvs: Floats, exposure: Floats) -> HourlyPenetration:
-    """Both are by hour and series, and scaled so that `cvs` varies as a Poisson count does."""
+def hourly_penetration(cvs: Floats, exposure: Floats, shortness: Floats) -> HourlyPenetration:
+    """The first two are by hour and series, and `cvs` is scaled to vary as a Poisson count does.
+
+    `shortness` is by hour: 1 / (1 + the mean rank of a queued CV), times the share of the evidence that is from queues.
+    """
     apart_h = HOURS / np.pi * np.abs(np.sin(np.pi * (np.arange(HOURS)[:, None] - np.arange(HOURS)) / HOURS))
     correlation = np.exp(-0.5 * (apart_h / _SCALE_H) ** 2)
     shape, variance = np.zeros(HOURS), np.zeros(HOURS)
@@ -40,6 +45,7 @@ def hourly_penetration(cvs: Floats, exposure: Floats) -> HourlyPenetration:
         expected = (expected * cvs.sum(axis=0) / np.maximum(expected.sum(axis=0), 1e-9)).sum(axis=1) + 1e-6
         reading = shape + cvs.sum(axis=1) / expected - 1
         noise = np.diag(1 / expected + _HOURLY_SD**2) + 1  # The added constant frees the level.
+        noise += _SHORT_QUEUE_SD**2 * np.outer(shortness, shortness)
         centring = np.eye(HOURS) - expected / expected.sum()
         evidences, means, variances = [], [], []
         for size, chance in _SIZES.items():

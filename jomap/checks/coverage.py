@@ -19,6 +19,8 @@ _MANY_LOST_SHARE = 0.05
 """Of a movement's cycles, above which lost events are reported. Assumed: enough to show in the day's totals."""
 _STRAY_LOST_CYCLES = 2
 """Never reported. Assumed: any log loses a couple."""
+_FEWEST_STRAYS, _MANY_STRAYS_SHARE = 10, 0.1
+"""The CVs in no movement that are reported. Assumed: fewer are U-turns and driveways, which every approach has."""
 _SPANS_SHOWN = 3
 """The gaps that a message lists, so that it stays one line."""
 
@@ -39,6 +41,7 @@ def check_coverage(observation: Observation) -> Iterator[Finding]:
         evidence = f"too few CVs for sharp estimates: {peak} in the busiest hour, and {len(crossings_s):,} in the day"
         fix = "Load more days of history or a larger feed, and read hourly or daily totals"
         yield Finding("low_cv_volume", False, evidence, fix, is_absence=True)
+    yield from _turns_in_no_movement(observation)
     for lane_group in observation.movements:
         label = (lane_group.movement.label,)
         lost = int(np.sum(lane_group.cycles.status == Status.LOST_EVENTS))
@@ -49,6 +52,16 @@ def check_coverage(observation: Observation) -> Iterator[Finding]:
         if lost > max(_STRAY_LOST_CYCLES, _MANY_LOST_SHARE * len(lane_group.cycles)):
             evidence = f"{lost:,} of {len(lane_group.cycles):,} cycles have lost events, and get no estimate"
             yield Finding("lost_events", False, evidence, "Check the controller's logging", label)
+
+
+def _turns_in_no_movement(observation: Observation) -> Iterator[Finding]:
+    for approach, strays_s in observation.strays_s.items():
+        beside = [one for one in observation.movements if one.movement.approach == approach]
+        cvs = len(strays_s) + sum(len(one.crossings_s) for one in beside)
+        if len(strays_s) >= max(_FEWEST_STRAYS, _MANY_STRAYS_SHARE * cvs):
+            evidence = f"{len(strays_s):,} of the {cvs:,} CVs on {approach} make a turn that is in no movement"
+            fix = "If the signal controls that turn, add it to turns or draw exit_wkt; a free turn is rightly left out"
+            yield Finding("turn_in_no_movement", False, evidence, fix, tuple(one.movement.label for one in beside))
 
 
 def _log_gaps_s(observation: Observation) -> Floats:

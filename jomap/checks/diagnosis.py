@@ -13,18 +13,21 @@ from jomap.checks.configuration import check_configuration, hours_off_zone
 from jomap.checks.coverage import check_coverage
 from jomap.checks.finding import Finding
 from jomap.checks.nightly import check_observation
+from jomap.checks.scale import check_counts, check_spacing
 from jomap.core.labels import Flag
 from jomap.core.service_day import dates_between
-from jomap.feeds.clock import events_on_gps_clock
+from jomap.feeds.clock import detections_on_gps_clock, events_on_gps_clock
 from jomap.feeds.rows import Feeds
 from jomap.feeds.source_rows import SourceRows
 from jomap.observation.observe import observe
+from jomap.priors.scale_evidence import ScaleEvidence, scale_evidence
 from jomap.settings import MethodSettings
 from jomap.signals.cycles import SignalLog
 from jomap.signals.timing import logged_timing
 from jomap.site.configuration import DayConfig, SiteConfig
 from jomap.site.geometry import approach_line
 from jomap.site.grid import Area, area_around_lines
+from jomap.site.records import CalibrationCount
 
 _FARTHEST_LATITUDE = 89
 """Numerical: nearer the pole than this many degrees, a degree of longitude is too short to map a line."""
@@ -45,6 +48,7 @@ class _CheckedDay:
     has_cycles: bool
     has_cvs_in_cycles: bool
     findings: list[Finding]
+    scale: ScaleEvidence | None = None
 
 
 def mirrored_area(wkt: str) -> Area | None:
@@ -57,7 +61,7 @@ def mirrored_area(wkt: str) -> Area | None:
 
 def diagnose(feeds: Feeds, site: SiteConfig, days: Sequence[date], method: MethodSettings) -> list[Diagnosed]:
     """`days` are in order."""
-    checked = [_check_day(feeds, site.on(day, method)) for day in days]
+    checked = [_check_day(feeds, site.on(day, method), site.counts_by_date.get(day, ())) for day in days]
     checked.sort(key=lambda day: -day.points)
     dates: dict[tuple[str, tuple[str, ...]], list[date]] = defaultdict(list)
     findings: dict[tuple[str, tuple[str, ...]], Finding] = {}
@@ -71,6 +75,11 @@ def diagnose(feeds: Feeds, site: SiteConfig, days: Sequence[date], method: Metho
     undated = list(check_configuration(site, days[-1] if days else date.today()))
     if not any(finding.is_error and finding.name == "lat_lon_swapped" for finding in undated):
         undated += _missing_feeds(checked, explained=any(finding.is_error for finding in findings.values()))
+    if checked:
+        busiest = checked[0].config
+        undated += check_spacing(
+            busiest, [day.scale for day in checked if day.scale and day.config.layout == busiest.layout]
+        )
     said = {finding.name for finding in findings.values() if finding.is_error}
     return [
         *(Diagnosed(site.id, finding) for finding in undated if finding.name not in said),
@@ -78,7 +87,7 @@ def diagnose(feeds: Feeds, site: SiteConfig, days: Sequence[date], method: Metho
     ]
 
 
-def _check_day(feeds: Feeds, config: DayConfig) -> _CheckedDay:
+def _check_day(feeds: Feeds, config: DayConfig, counts: tuple[CalibrationCount, ...]) -> _CheckedDay:
     day = config.day
     wider = events_on_gps_clock(feeds, config, day.start_s - WIDEST_OFFSET_S, day.end_s + WIDEST_OFFSET_S)
     log = SignalLog(wider.cleaned())
@@ -100,7 +109,11 @@ def _check_day(feeds: Feeds, config: DayConfig) -> _CheckedDay:
     # Until these are mended, what looks like a gap may not be one.
     if not any(one.is_error and one.flag not in (Flag.SUSPECT_PHASE, Flag.SUSPECT_SPEED) for one in findings):
         findings += check_coverage(observation)
-    return _CheckedDay(config, len(day_points), has_cycles, observation.has_cvs, findings)
+    scale = None
+    if observation.has_cvs and not any(one.is_error for one in findings):
+        scale = scale_evidence(observation, detections_on_gps_clock(feeds, config).cleaned())
+        findings += check_counts(config, scale, counts)
+    return _CheckedDay(config, len(day_points), has_cycles, observation.has_cvs, findings, scale)
 
 
 def _swapped(feeds: Feeds, config: DayConfig, unused_wkts: set[str]) -> Finding | None:

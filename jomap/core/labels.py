@@ -65,7 +65,7 @@ MEANINGS = {
     "permissive_turn": "vehicles also turn through gaps, so the queue does not follow the phase",
     "right_turn_on_red": "vehicles turn right on red, so the queue does not follow the phase",
     "turn_bay_overflow": "the queue mixes with that of the next lane group",
-    "few_cvs": "its total is uncertain by over 20%; one count nearby, or more days, would narrow it",
+    "few_cvs": "its total is uncertain by over 20%; a count of this movement, or more days, would narrow it",
     "feed_changed": "the CV feed's volume changed sharply",
     "suspect_line": "the approach line does not fit the tracks: probably wrong",
     "suspect_phase": "the phase does not fit the tracks: probably wrong",

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 
 from jomap.errors import JomapError
 from jomap.network.neighbours import Neighbours
@@ -13,21 +13,19 @@ from jomap.store import days
 from jomap.store.configuration import SiteReader, line_ends
 from jomap.store.connection import DatabaseUnavailable, Session
 
+_SITES_KEPT = 128
+"""Numerical: several neighbourhoods, so that memory does not grow with the city."""
+
 
 class StoredNetwork:
     def __init__(self, session: Session, reader: SiteReader, dates: tuple[date, date]) -> None:
         """`dates` are the first and the last that will be read, history included."""
-        self._session, self._reader, self._dates = session, reader, dates
-        self._sites: dict[str, SiteConfig] = {}
+        self._session = session
+        self.site = lru_cache(_SITES_KEPT)(partial(reader.read, dates=dates))
 
     @cached_property
     def neighbours(self) -> Neighbours:
         return Neighbours(line_ends(self._session))
-
-    def site(self, intersection_id: str) -> SiteConfig:
-        if intersection_id not in self._sites:
-            self._sites[intersection_id] = self._reader.read(intersection_id, dates=self._dates)
-        return self._sites[intersection_id]
 
     def around(self, intersection_id: str) -> list[SiteConfig]:
         """The signal, and then its neighbours. One whose configuration is broken fails alone, in its own run."""

@@ -18,8 +18,10 @@ import numpy as np
 
 from jomap.core.arrays import Bools, Floats, Ints
 from jomap.core.physics import USUAL_PENETRATION
+from jomap.network.area_geometry import AreaGeometry
+from jomap.network.area_readings import AreaReadings
 from jomap.network.propagation import propagate
-from jomap.network.queue_likelihood import LOG_LANE_USES, LOG_PENETRATIONS, STEP, QueueLikelihood, poisson_likelihood
+from jomap.network.queue_likelihood import LOG_LANE_USES, LOG_PENETRATIONS, STEP, poisson_likelihood
 
 _AREA_SD = 1.5
 """Assumed: any penetration from 0.3% to 100%."""
@@ -54,26 +56,6 @@ _LEAST_INFORMATION = 0.01
 
 
 @dataclass(frozen=True)
-class Area:
-    """Arrays by movement, over all signals. Signal 0 is the one to estimate."""
-
-    signal: Ints
-    approach: Ints
-    place_m: Floats
-    heading: Floats
-    """Rows of east and north, at the stop line."""
-    shared_spacing_sd: Floats
-    reading_sd: Floats
-    """The log error in a movement's count of vehicles ahead: what the area shares, and what is its own."""
-    bunching_covariance: Floats
-    """Of the error that the doubt about bunching leaves in what the queues show."""
-    pairs_drift_sd: Floats
-    counts_drift_sd: Floats
-    counted_cvs: Floats
-    counted_vehicles: Floats
-
-
-@dataclass(frozen=True)
 class PooledPenetration:
     """Arrays by movement of signal 0."""
 
@@ -89,14 +71,16 @@ class PooledPenetration:
     """Whether any count in the area was believed."""
 
 
-def pool_penetration(area: Area, queues: QueueLikelihood) -> PooledPenetration:
+def pool_penetration(area: AreaGeometry, readings: AreaReadings) -> PooledPenetration:
+    """For signal 0."""
+    queues = readings.queues
     by_queues = queues.of_penetration()
     target = np.flatnonzero(area.signal == 0)
     read = np.flatnonzero((np.ptp(by_queues, axis=1) > _LEAST_INFORMATION * by_queues.max(axis=1)) | (area.signal == 0))
-    counted = np.flatnonzero(area.counted_vehicles > 0)
-    right, wrong = _count_likelihoods(area.counted_cvs[counted], area.counted_vehicles[counted])
+    counted = np.flatnonzero(readings.counted_vehicles > 0)
+    right, wrong = _count_likelihoods(readings.counted_cvs[counted], readings.counted_vehicles[counted])
 
-    covariances, log_chances = _priors(area, read, counted, target)
+    covariances, log_chances = _priors(area, readings, read, counted, target)
     grid = LOG_PENETRATIONS - np.log(USUAL_PENETRATION)
     posterior = propagate(covariances, log_chances, grid, np.vstack([by_queues[read], right + wrong]))
     log_penetration, spacing_error = np.split(posterior.mean, 2)
@@ -130,12 +114,14 @@ def _count_likelihoods(cvs: Floats, vehicles: Floats) -> tuple[Floats, Floats]:
     return (1 - _WRONG_COUNT_CHANCE) * likelihood, _WRONG_COUNT_CHANCE * anywhere * np.ones(len(LOG_PENETRATIONS))
 
 
-def _priors(area: Area, read: Ints, counted: Ints, target: Ints) -> tuple[Floats, Floats]:
+def _priors(
+    area: AreaGeometry, readings: AreaReadings, read: Ints, counted: Ints, target: Ints
+) -> tuple[Floats, Floats]:
     """Covariances of four runs of values: as queues show, as counts show, the penetration, and the spacing error."""
     movement = np.r_[read, counted, target, target]
     by_queue, by_count, _, is_error = np.repeat(np.eye(4), [len(read), len(counted), len(target), len(target)], axis=1)
     same_signal, same_approach, same_movement = (
-        key[movement, None] == key[movement] for key in (area.signal, area.approach, np.arange(len(area.signal)))
+        key[movement, None] == key[movement] for key in (area.signal, area.line, np.arange(len(area.signal)))
     )
     place_m, heading = area.place_m[movement], area.heading[movement]
     distance_m = np.linalg.norm(place_m[:, None] - place_m, axis=2)
@@ -152,14 +138,14 @@ def _priors(area: Area, read: Ints, counted: Ints, target: Ints) -> tuple[Floats
     )
     route = _ROUTE_SHARE * np.exp(-along_road) + _APPROACH_SHARE * same_approach + _MOVEMENT_SHARE * same_movement
     route = term(has_penetration, route)
-    spacing = term(has_error * area.shared_spacing_sd[movement], np.exp(-distance_m / _SPACING_SCALE_M))
+    spacing = term(has_error * area.log_spacing_sd[movement], np.exp(-distance_m / _SPACING_SCALE_M))
     fixed = (
         term(has_penetration, _AREA_SD**2)
         + term(has_error * _SIGNAL_SPACING_SD, same_signal)
-        + term(has_error * area.reading_sd[movement], same_movement)
-        + term(by_queue, area.bunching_covariance[np.ix_(movement, movement)])
-        + term(by_queue * area.pairs_drift_sd[movement], same_signal)
-        + term(by_count * np.hypot(area.counts_drift_sd[movement], _COUNTER_SD), same_signal)
+        + term(has_error * readings.reading_sd[movement], same_movement)
+        + term(by_queue, readings.bunching_covariance[np.ix_(movement, movement)])
+        + term(by_queue * readings.pairs_drift_sd[movement], same_signal)
+        + term(by_count * np.hypot(readings.counts_drift_sd[movement], _COUNTER_SD), same_signal)
         + term(by_count * _COUNT_SD, same_movement)
     )
     spacing_sizes = _SPACING_SIZES if len(counted) else {1.0: 1.0}

@@ -1,10 +1,10 @@
 """An intersection's configuration through time, and the part of it that holds on one date."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,8 @@ _COUNT_MEMORY_DAYS = 366
 """How long a count goes on calibrating. Assumed: the fleet, and so the jam spacing, changes little in a year."""
 _OLDER_COUNTED_DAYS = 3
 """Of the counted days before the history, how many are used. Assumed: as many as a usual study counts."""
+_DAYS_KEPT = 64
+"""Numerical: the usual history, and a month's run."""
 _LAYOUT_FIELDS = (
     "intersection_id", "approach", "turns", "phase", "lanes", "approach_wkt", "phase_kind", "permissive_phase",
 )  # fmt: skip
@@ -130,7 +132,12 @@ class SiteConfig:
     def kind_of(self, day: date) -> str:
         return "weekend" if day.weekday() >= 5 or any(h.date == day for h in self.holidays) else "weekday"
 
-    def on(self, day: date, method: MethodSettings) -> DayConfig:
+    @cached_property
+    def on(self) -> Callable[[date, MethodSettings], DayConfig]:
+        """The configuration of a date. Each is asked for by many later days and by every neighbour."""
+        return lru_cache(_DAYS_KEPT)(self._on)
+
+    def _on(self, day: date, method: MethodSettings) -> DayConfig:
         kind = self.kind_of(day)
         movements = self._movements_on(day)
         periods = [period for period in self.tod_periods if period.holds_on(day) and period.days in ("all", kind)]

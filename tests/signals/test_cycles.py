@@ -42,7 +42,7 @@ def test_order_duplicates_and_a_start_in_mid_phase_change_nothing():
 def test_lost_events_that_the_rest_determine_are_repaired(codes):
     cycles, whole = cycles_of(without(two_phase_log(), 1000, 1050, codes)), cycles_of(two_phase_log())
     assert cycles.ok.all() and cycles.repaired[9] and not cycles.repaired[:9].any()
-    for name in ("start_s", "green_s", "yellow_s"):
+    for name in ("start_s", "green_start_s", "yellow_start_s"):
         assert getattr(cycles, name) == pytest.approx(getattr(whole, name))
 
 

@@ -1,13 +1,13 @@
 """Each movement's total for the day, from its CVs over the pooled penetration and from the queue chain.
 
-The first has no bias, but only a few CVs behind it. The second is sharp, but takes arrivals as Poisson: in a platoon,
-a CV has more vehicles ahead of it than that. With N the true total, all as logarithms,
+The first has no bias, but only a few CVs behind it. The second is sharp, but less sure to be right. With N the true
+total, all as logarithms,
 
     by the CVs   = N + (error of the penetration) + (chance in the number of CVs)
-    by the chain = N + (error of the penetration) - (error of CVs per vehicle read) + bunching + noise
+    by the chain = N + (error of the geometry) + (bias from bunching) + noise
 
-Bunching adds a few vehicles to each reading, so it matters less the longer the queues are. Every term is Gaussian, and
-the estimate is N's mean given the difference of the two.
+The network stage has already used the two to settle the penetration, the geometry and the bias. What still parts them
+is chance and noise, and the estimate lies between them as their variances say.
 """
 
 from collections.abc import Sequence

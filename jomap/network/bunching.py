@@ -35,9 +35,11 @@ _PINNED_VEH = 20
 _SCATTER_PULL = 60
 """Fitted on simulation: the number of readings at which that scatter is half believed."""
 _AREA_SD_VEH = 0.15
-_KIND_SD_VEH = 0.25
+_KIND_SD_VEH = 0.35
 _MOVEMENT_SD_VEH = 0.3
 """Fitted on simulation: what the scatter leaves unexplained, for an area, a kind of movement and a movement."""
+_USUAL_STOPPING_SHARE = 0.7
+"""The share of CVs that stop on the movements to which those were fitted."""
 _WILD_SD = 2.0
 """Numerical: a movement whose chain and pairs differ by more loses weight, as in Huber's loss."""
 _AREA_CHAIN_SD = 0.01
@@ -60,6 +62,8 @@ class ChainReading:
     """The log error that one vehicle of bunching makes."""
     log_scatter: Floats
     """Of the cycles, against Poisson arrivals."""
+    stopping_share: Floats
+    """Of the CVs. The fewer stop, the more the chain must infer from them."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,11 @@ def chain_reading(sums: Floats, made_in: list[QueueGeometry], first_car_m: Float
     log_scatter = np.log((sums[:, SCATTER] + 1) / (sums[:, POISSON_SCATTER] + 1))
     log_scatter *= sums[:, READINGS] / (sums[:, READINGS] + _SCATTER_PULL)
     return ChainReading(
-        np.log(cvs / vehicles * old / new), np.where(usable, variance, np.inf), 1 / (1 + new), log_scatter
+        np.log(cvs / vehicles * old / new),
+        np.where(usable, variance, np.inf),
+        1 / (1 + new),
+        log_scatter,
+        np.clip(sums[:, READINGS] / cvs, 0.05, 1),
     )
 
 
@@ -94,11 +102,10 @@ def fit_bunching(
 
     Movements with several through lanes, where platoons run, are of the kind `is_main`.
     """
-    shared = np.outer(chain.leverage, chain.leverage) * (
-        _AREA_SD_VEH**2 + _KIND_SD_VEH**2 * (is_main[:, None] == is_main)
-    )
+    doubt = chain.leverage * np.sqrt(_USUAL_STOPPING_SHARE / chain.stopping_share)
+    shared = np.outer(doubt, doubt) * (_AREA_SD_VEH**2 + _KIND_SD_VEH**2 * (is_main[:, None] == is_main))
     shared += _AREA_CHAIN_SD**2
-    own = (_MOVEMENT_SD_VEH * chain.leverage) ** 2 + _MOVEMENT_CHAIN_SD**2
+    own = (_MOVEMENT_SD_VEH * doubt) ** 2 + _MOVEMENT_CHAIN_SD**2
     prior = (_POISSON_VEH + _VEH_PER_LOG_SCATTER * chain.log_scatter) * chain.leverage
     prior *= chain.leverage / (chain.leverage + 1 / _PINNED_VEH)
     expected = vehicles_ahead * np.exp(chain.log_ratio + prior)

@@ -25,6 +25,8 @@ _ROAD_HALF_WIDTH_M = 10
 """Farther to the side than this, a turning vehicle is on its exit leg. Assumed: three lanes."""
 _CLOSE_REPORTS_S = 10
 """Two reports this close tell what happened between them. Assumed: too short to hide a start and a stop."""
+_STANDING_NOISE_MPS = 0.35
+"""A slower report is no creep. Assumed: a receiver's speed error, which would add up to metres over a red."""
 _CRUISING_SHARE = 0.85
 """Reports with this share of a passage's top speed give its free speed. Assumed: slower ones are braking."""
 _SLOWEST_FREE_MPS = 6.0
@@ -181,7 +183,7 @@ def _measure_stop(t: Floats, d: Floats, v: Floats, i: int, stop_mps: float, repo
     total_m = d[i]
     while j + 1 < len(t) and v[j + 1] < stop_mps:
         j += 1
-        if reported and t[j] - t[j - 1] <= _CLOSE_REPORTS_S:
+        if reported and t[j] - t[j - 1] <= _CLOSE_REPORTS_S and min(v[j], v[j - 1]) > _STANDING_NOISE_MPS:
             crept_m += (t[j] - t[j - 1]) * min(v[j], v[j - 1])
         total_m += d[j] + crept_m
     stop[JOIN_S], stop[LEAVE_S] = t[i], t[j]

@@ -3,6 +3,7 @@
 In every 100 s, the through lane has green from 0 to 40 s and the left-turn lane from 45 to 95 s.
 """
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -10,6 +11,8 @@ import pytest
 import shapely
 
 from jomap.core.arrays import joined
+from jomap.feeds.rows import Events
+from jomap.pipeline.pool import SignalEvidence, pool
 from jomap.feeds.source_rows import SourceRows
 from jomap.pipeline.estimate import estimate_day
 from jomap.pipeline.summarise import summarise_day
@@ -50,7 +53,10 @@ def cycles_with(odd_cv, in_cycle):
         ]
     )
     rows = SourceRows(points.cleaned(), events_of(two_phase_log(CYCLES)))
-    result = estimate_day(CONFIG, rows, Summaries(summarise_day(CONFIG, rows)), "run")
+    summary = summarise_day(CONFIG, rows, Events.none())
+    learnt = pool([SignalEvidence(summary.fingerprint, CONFIG, [(CONFIG, summary.scale_payload, ())])])
+    # The tracks are drawn for a first car at the line, where none of them stands.
+    result = estimate_day(CONFIG, rows, Summaries(summary), replace(learnt, geometry=CONFIG.nominal_geometry), "run")
     cycles = result.tables["cycle_demand"].to_pandas()
     return cycles.set_index(["turns", cycles.cycle_start.map(lambda start: start.timestamp())])
 
@@ -81,3 +87,9 @@ def test_a_movement_that_is_left_no_share_has_a_flag_in_place_of_a_zero():
     (key,) = flagged(cycles, "share_at_zero")
     assert key[0] == "L" and key in flagged(cycles, "rate_at_cap")
     assert np.isnan(cycles.demand_jomap[key]) and cycles.demand_smoothed[key] >= 0
+
+
+def test_a_jomap_value_far_above_capacity_is_flagged():
+    cycles = cycles_with(FAR_BACK, in_cycle=40)
+    assert flagged(cycles, "jomap_above_capacity") == {("T", 4044)}
+    assert cycles.demand_jomap["T", 4044] > 3 * cycles.capacity["T", 4044]

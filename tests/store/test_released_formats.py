@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from jomap.feeds.rows import Events
 from jomap.feeds.source_rows import SourceRows
 from jomap.pipeline import fingerprints
 from jomap.pipeline.summarise import summarise_day
@@ -113,7 +114,7 @@ def summaries(new_database):
     with database.connect() as session:
         config = read_site(session, "1").on(LAST_DAY, MethodSettings())
         rows = SourceRows.fetch(StoredFeeds(session), config).between(*config.day.span_s)
-    return DaySummary.from_bytes(bytes(row["payload"])), summarise_day(config, rows).arrays
+    return DaySummary.from_bytes(bytes(row["payload"])), summarise_day(config, rows, Events.none()).arrays
 
 
 @pytest.mark.parametrize("name", ["cv_counts", "live_s", "red_green_s"])

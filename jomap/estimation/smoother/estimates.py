@@ -64,7 +64,7 @@ def smooth(
     parts = cycle_parts(observation, priors)
     ratio = ratio_prior(parts, calibration, day)
     fit = fit_smoother(parts, doubts.modelled, ratio, history, today)
-    totals = movement_totals(fit, ratio, calibration, history, day)
+    totals = movement_totals(fit, ratio, calibration, history, today, day)
     return [_movement(fit, totals, observation, doubts, calibration, z) for z in range(parts.movements)], totals
 
 

@@ -15,12 +15,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jomap.core.arrays import Floats, totals
+from jomap.core.arrays import Floats
 from jomap.core.service_day import HOURS, ServiceDay
 from jomap.estimation.smoother import parameters
 from jomap.estimation.smoother.fit import Fit, RatioPrior
 from jomap.estimation.smoother.parts import Parts
 from jomap.network.calibration import Calibration
+from jomap.priors.feed_change import VolumeChange, penetration_differs
 from jomap.priors.summary import DaySummary
 
 _WILD_SD = 2.5
@@ -51,14 +52,19 @@ def ratio_prior(parts: Parts, calibration: Calibration, day: ServiceDay) -> Rati
 
 
 def movement_totals(
-    fit: Fit, ratio: RatioPrior, calibration: Calibration, history: Sequence[DaySummary], day: ServiceDay
+    fit: Fit,
+    ratio: RatioPrior,
+    calibration: Calibration,
+    history: Sequence[DaySummary],
+    today: DaySummary | None,
+    day: ServiceDay,
 ) -> Totals:
     parts = fit.parts
     by_movement = parts.by_movement
     cvs = by_movement(parts.cvs)
     unseen_per_cv = by_movement(fit.cv_mean * np.exp(ratio.mean)) / np.maximum(by_movement(fit.cv_mean), 1e-9)
     unseen_share = unseen_per_cv / (1 + unseen_per_cv)
-    expected_cvs, chance = _expected_cvs(parts, history, day)
+    expected_cvs, chance = _expected_cvs(parts, history, today, day)
     by_cvs = np.maximum(cvs + expected_cvs * unseen_per_cv, 1e-9)
     chance = chance * np.outer(unseen_share, unseen_share)
 
@@ -72,23 +78,34 @@ def movement_totals(
     return Totals(np.maximum(by_cvs * np.exp(gain @ apart) - cvs, 0), np.sqrt(variance), np.log1p(-unseen_share))
 
 
-def _expected_cvs(parts: Parts, history: Sequence[DaySummary], day: ServiceDay) -> tuple[Floats, Floats]:
+def _expected_cvs(
+    parts: Parts, history: Sequence[DaySummary], today: DaySummary | None, day: ServiceDay
+) -> tuple[Floats, Floats]:
     """The Poisson mean of each movement's CVs, and the covariance of its logarithm.
 
-    Earlier days give each movement's share of the signal a gamma prior. Without them it is the count itself.
+    Earlier days give the signal's level, and each movement's share of it, a gamma prior. Without them it is the count.
     """
     movement, size = parts.design.movement, parts.movements
-    cvs = totals(movement, size, parts.cvs)
-    counts = sum((past.cv_counts.reshape(HOURS, -1, size).sum(axis=1) for past in history), np.zeros((HOURS, size)))
-    live_s = sum((past.live_s.reshape(HOURS, -1).sum(axis=1) for past in history), np.zeros(HOURS))
+    cvs = parts.by_movement(parts.cvs)
+    counts, live_s = np.zeros((HOURS, size)), np.zeros(HOURS)
+    for past in history:
+        counts += past.cv_counts.reshape(HOURS, -1, size).sum(axis=1)
+        live_s += past.live_s.reshape(HOURS, -1).sum(axis=1)
     hour = day.hour(parts.instant_s)
     if not counts.any() or np.average(live_s[hour] > 0, weights=parts.exposure_s) < _LEAST_HISTORY_COVER:
         return cvs + parameters.MADE_UP_CVS * (cvs == 0), np.diag(1 / (cvs + parameters.MADE_UP_CVS))
     past_cvs = counts[np.unique(hour)].sum(axis=0) + parameters.MADE_UP_CVS
-    usual = totals(movement, size, parts.exposure_s * counts[hour, movement] / np.maximum(live_s[hour], 1))
+    usual = parts.by_movement(parts.exposure_s * counts[hour, movement] / np.maximum(live_s[hour], 1))
     usual += parameters.MADE_UP_CVS * max(usual.sum(), 1e-9) / past_cvs.sum()
-    usual *= cvs.sum() / usual.sum()
+    level_variance = parameters.DAILY_LEVEL.constant_sd**2 + 1 / past_cvs.sum()
+    change = VolumeChange(cvs.sum() / usual.sum(), np.sqrt(1 / usual.sum() + 1 / past_cvs.sum()))
+    # After a change of feed, or on an unlisted holiday, the earlier days' level says nothing of today's.
+    is_like = not change.is_clear and not (today and any(penetration_differs(today, past) for past in history))
+    level_weight = is_like / level_variance
+    usual *= (cvs.sum() + level_weight) / (usual.sum() + level_weight)
     weight = 1 / (parameters.DAILY_SHARE_SD**2 + 1 / past_cvs)
     leaning = weight / (weight + usual)
-    covariance = np.diag(1 / (weight + np.maximum(cvs, usual))) + np.outer(leaning, leaning) / cvs.sum()
+    covariance = np.diag(1 / (weight + np.maximum(cvs, usual))) + np.outer(leaning, leaning) / (
+        cvs.sum() + level_weight
+    )
     return (cvs + weight) * usual / (usual + weight), covariance

@@ -4,6 +4,7 @@ from contextlib import closing
 from datetime import timedelta
 
 import pandas as pd
+import pytest
 
 from benchmarks.scenarios.synthetic import combine
 from tests.support import ROOT, assert_same_rows, estimate, execute, load_site, site, stored
@@ -55,6 +56,7 @@ def test_a_broken_intersection_fails_the_run_after_the_others_have_finished(airf
     assert runs.outcome.tolist() == ["failed", "ok"] and "past the data deadline" in runs.reason[1]
 
 
+@pytest.mark.system
 def test_the_daytime_dag_and_a_run_with_no_date(airflow, database, tmp_path):
     now = pd.Timestamp.now("UTC")
     zone = f"Etc/GMT{now.hour - 12:+}"  # Where it is about noon.

@@ -117,3 +117,32 @@ def test_a_real_log_with_no_greens_forms_no_cycle(tmp_path):
     signals.to_csv(tmp_path / "intersections.csv", index=False)
     status, text = check(tmp_path)
     assert status == 1 and "no cycle can be formed" in text and "begins green (code 1)" in text
+
+
+def test_a_given_spacing_that_the_stops_contradict_is_named_with_the_one_they_show(tmp_path):
+    made = berlin()
+    made.intersections["jam_spacing_m"] = 9
+    status, text = check(made.write(tmp_path))
+    assert (status, named(text, "Warning")) == (0, {"jam_spacing"})
+    assert float(re.search(r"stops show about (\S+) m", text)[1]) == pytest.approx(7, rel=0.06)
+
+
+def test_cvs_whose_turn_is_in_no_movement_are_counted_and_named(tmp_path, database):
+    made = berlin()
+    load_site(database, made)
+    run(database, "2025-06-10")
+    listed = stored(database, "data_quality").iloc[0]
+    lefts = stored(database).query("approach == 'NB' and turns == 'L'").cv_count.sum()
+    made.movements = made.movements.query("approach != 'NB' or turns != 'L'")
+    assert named(check(made.write(tmp_path))[1], "Warning") == {"turn_in_no_movement"}
+    load_site(database, made)
+    run(database, "2025-06-10")
+    unlisted = stored(database, "data_quality").iloc[0]
+    assert listed.passages_in_no_movement == 0
+    assert unlisted.passages_in_no_movement == listed.passages - unlisted.passages == pytest.approx(lefts, abs=2)
+
+
+def test_a_dead_detector_is_named(tmp_path):
+    (berlin().write(tmp_path) / "detectors.csv").write_text("intersection_id,approach,turns,channel\n1,NB,L,77\n")
+    text = check(tmp_path)[1]
+    assert named(text, "Warning") == {"count_left_out"} and "channel 77 while it was dead" in text

@@ -1,4 +1,5 @@
 import pandas as pd
+import pytest
 
 from jomap.store.embedded import free_port
 from tests.support import site
@@ -35,6 +36,7 @@ def test_a_mistake_gets_one_line(cli, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["data"]
 
 
+@pytest.mark.system
 def test_the_demo_runs_the_dag_and_prints_demand_beside_the_truth(cli, tmp_path):
     rows = [line.split() for line in cli("demo").stdout.splitlines() if line.startswith("demo-1")]
     true, estimated = (sum(float(row[column]) for row in rows) for column in (4, 5))

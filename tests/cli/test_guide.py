@@ -10,6 +10,7 @@ import pytest
 from tests.support import PATIENCE_S, ROOT, SAMPLE
 
 
+@pytest.mark.system
 def test_the_guide_followed_word_for_word_gives_demand(tmp_path):
     script = "\n".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / "own-data.md").read_text(), re.DOTALL))
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])

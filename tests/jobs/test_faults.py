@@ -203,6 +203,7 @@ def workers_held(session):
         yield
 
 
+@pytest.mark.system
 def test_a_30_day_backfill_holds_one_connection_for_each_intersection_at_most(database, cli):
     made = combine(
         site(f"2025-06-{day} 07:00", 1, intersection_id=str(n), lat=40 + n / 10) for n in range(3) for day in (10, 11)
@@ -217,6 +218,7 @@ def test_a_30_day_backfill_holds_one_connection_for_each_intersection_at_most(da
     assert_same_rows(stored(database), estimate(made))
 
 
+@pytest.mark.system
 def test_30_jobs_take_turns_on_a_server_with_20_connections(tmp_path, monkeypatch):
     # Threads connect as processes do, and 30 processes would need gigabytes.
     monkeypatch.setattr(parallel, "ProcessPoolExecutor", lambda workers, *_: ThreadPoolExecutor(workers))

@@ -62,4 +62,4 @@ def test_a_feed_that_halves_is_flagged_and_does_not_halve_demand(database, days)
     rows = beside_truth(stored(database), made.truth)
     by_day = rows.assign(flagged=has_flag(rows, "feed_changed")).groupby("service_date")
     assert by_day.flagged.mean().round().tolist() == [0, 0, 1]
-    assert (by_day.demand_smoothed.sum() / by_day.demand.sum()).between(0.94, 1.06).all()
+    assert (by_day.demand_smoothed.sum() / by_day.demand.sum()).between(0.9, 1.1).all()

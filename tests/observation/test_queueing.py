@@ -6,14 +6,15 @@ from jomap.observation.queueing import held_by_neighbour, place_in_queues
 from jomap.signals.cycles import SignalLog
 from jomap.site.queue_geometry import QueueGeometry
 from tests.support import beside_truth, estimate, events_of, site, two_phase_log
-from jomap.site.queue_geometry import QueueGeometry
 from tests.trajectories.tracks import drive
 
 CYCLES = SignalLog(events_of(two_phase_log())).cycles("phase", 2)
 
 
 def queued(*corners, **options):
-    return place_in_queues(drive(*corners, **options), "T", CYCLES, QueueGeometry(first_car_m=1.0, jam_spacing_m=7.0, lanes_in_use=1))
+    return place_in_queues(
+        drive(*corners, **options), "T", CYCLES, QueueGeometry(first_car_m=1.0, jam_spacing_m=7.0, lanes_in_use=1)
+    )
 
 
 def test_place_and_expected_arrival_by_equation_2():

@@ -12,9 +12,9 @@ import shapely
 
 from jomap.core.arrays import joined
 from jomap.feeds.rows import Events
-from jomap.pipeline.pool import SignalEvidence, pool
 from jomap.feeds.source_rows import SourceRows
 from jomap.pipeline.estimate import estimate_day
+from jomap.pipeline.pool import SignalEvidence, pool
 from jomap.pipeline.summarise import summarise_day
 from jomap.priors.history import Summaries
 from jomap.settings import MethodSettings

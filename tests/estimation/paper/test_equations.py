@@ -85,3 +85,14 @@ def test_no_cv_at_all_is_none_and_not_zero():
 def test_nonsense_is_refused():
     with pytest.raises(JomapError, match=r"movement 1: .*within the cycle"):
         estimate_cycle([movement(), movement((3, 120))])
+
+
+def test_one_cycle_on_two_lanes_has_the_nightly_upper_bound():
+    (only,) = estimate_cycle([movement((3, 20), (7, 40), (12, 70), lanes=2, carried_queue=9)])
+    nightly = queue_bounds(cvs((0, 1, 3, NAN), (0, 1, 7, NAN), (0, 1, 12, NAN)), 1, lanes=2)[1]
+    assert only.initial_queue == nightly[0] == 5
+
+
+def test_no_queue_is_carried_out_of_a_cycle_with_no_estimate():
+    (only,) = estimate_cycle([movement(carried_queue=50)])
+    assert (only.demand_jomap, only.initial_queue, only.next_queue) == (None, 50, 0)

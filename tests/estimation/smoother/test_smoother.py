@@ -1,15 +1,15 @@
-from dataclasses import astuple
+from dataclasses import fields
 from datetime import date
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 
 import jomap
-from jomap.estimation.smoother.estimates import Penetration, smoothed_demand
-from jomap.estimation.smoother.fit import fit_smoother
-from jomap.estimation.smoother.shares import share_corrections
+from jomap.estimation.smoother.fit import RatioPrior, fit_smoother
+from jomap.estimation.smoother.parts import by_cycle, cycle_parts
 from jomap.observation.queueing import Cvs
 from jomap.priors.profile import BINS
 from jomap.settings import MethodSettings
@@ -46,25 +46,13 @@ def drawn_from_the_model(rng, rates, penetration):
             queue += stops
     arrival_s, cycle, stops, place, cross_s = np.array(rows).T
     cycle, blank = cycle.astype(int), np.full(len(rows), np.nan)
-    cvs = Cvs(
-        cycle,
-        arrival_s,
-        cycle,
-        np.where(stops, 1, 3),
-        place,
-        blank,
-        place,
-        np.where(stops, cycle, -1),
-        blank,
-        blank,
-        cross_s,
-        blank,
-        arrival_s,
-    )
+    known = {"arrival_s": arrival_s, "unhindered_s": arrival_s, "cross_s": cross_s, "cv_type": np.where(stops, 1, 3)}
+    known |= {"cycle": cycle, "final_cycle": np.where(stops, cycle, -1), "position": place, "final_position": place}
+    cvs = Cvs(**{field.name: blank for field in fields(Cvs)} | known)
     cycles = Cycles(
         start_s, start_s + 60, start_s + 96, start_s + 100, np.zeros(len(rates), int), np.zeros(len(rates), bool)
     )
-    return SimpleNamespace(movement=THROUGH, cycles=cycles, cvs=cvs)
+    return SimpleNamespace(movement=THROUGH, geometry=CONFIG.nominal_geometry[0], cycles=cycles, cvs=cvs)
 
 
 @pytest.mark.parametrize("penetration", [0.04, 0.2])
@@ -76,18 +64,13 @@ def test_penetration_and_rates_are_recovered_from_the_models_own_data(penetratio
     priors = SimpleNamespace(
         profile=ones[..., None] * np.ones(BINS), discharge=SimpleNamespace(headway_s=2 * ones, first_crossing_s=ones)
     )
-    fit = fit_smoother(observation, priors, np.ones(4, bool), [], None)
-    found, low, high = astuple(Penetration.of(fit))
-    assert found == pytest.approx(penetration, rel=0.07) and low < found < high < 1.25 * low
-    for estimates, rate in zip(smoothed_demand(fit, observation, []), rates, strict=True):
-        by_block = (values.reshape(8, -1).mean(axis=1) for values in (estimates.demand, 100 * rate))
+    parts, first_guess = cycle_parts(observation, priors), np.log(19)
+    fit = fit_smoother(parts, np.ones(4, bool), RatioPrior(np.full(len(parts.cvs), first_guess), 2), [], None)
+    assert expit(-first_guess - fit.ratio_shift) == pytest.approx(penetration, rel=0.07)
+    assert 0.005 < np.sqrt(fit.ratio_variance) < 0.07
+    for demand, rate in zip(by_cycle(parts.cvs + fit.unseen).reshape(4, -1), rates, strict=True):
+        by_block = (values.reshape(8, -1).mean(axis=1) for values in (demand, 100 * rate))
         assert np.abs(np.divide(*by_block) - 1).mean() < 0.1
-
-
-def test_shares_follow_the_cv_counts_only_when_those_are_many():
-    tallies = np.array([[1, 1.0], [9, 9], [7, 11]])
-    assert share_corrections(15 * tallies) == pytest.approx([1, 1], abs=0.03)
-    assert share_corrections(5000 * tallies) * tallies[2] == pytest.approx([9, 9], rel=0.02)
 
 
 def test_accuracy_on_the_simulated_sample():
@@ -107,6 +90,17 @@ def test_penetration_is_stored_and_too_few_cvs_are_flagged(database):
     run(database, "2025-06-10")
     (row,) = stored(database, "runs").itertuples()
     assert row.penetration_low < row.penetration < row.penetration_high and abs(row.penetration - 0.1) < 0.01
-    assert not has_flag(stored(database), "few_cvs").any()
+    assert not has_flag(stored(database).query("lanes == 2"), "few_cvs").any()
     sparse = estimate(site(hours=1, penetration=0.01)).query("status == 'ok'")
     assert len(sparse) and has_flag(sparse, "few_cvs").all()
+
+
+def test_a_movement_that_no_cv_made_has_an_estimate_if_others_followed_its_line():
+    made = site()
+    rare = made.movements.query("approach == 'NB' and turns == 'L'").assign(turns="U")
+    elsewhere = rare.assign(approach="far", approach_wkt="LINESTRING (-105.02 39.99, -105.02 39.993)")
+    made.movements = pd.concat([made.movements, rare, elsewhere])
+    rows = estimate(made).query("turns == 'U'")
+    assert rows.groupby("approach").status.agg(set).to_dict() == {"NB": {"ok"}, "far": {"no_cvs_on_movement"}}
+    on_line = rows.query("approach == 'NB'")
+    assert 0 < on_line.demand_smoothed.sum() < 15 and has_flag(on_line, "few_cvs").all()

@@ -11,6 +11,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 
 from jomap.errors import JomapError
 
+_USUAL_JAM_SPACING_M = 7.5
+"""The textbook 25 feet."""
 MPS_PER_UNIT = {"mps": 1.0, "kmh": 1 / 3.6, "mph": 0.44704}
 _ATSPM_COLUMNS = {
     "intersection_id": "SignalID",
@@ -62,9 +64,14 @@ class MethodSettings(_Section):
     """What changes the numbers. Stored results go stale when any of these changes."""
 
     history_days: int = Field(default=28, ge=0, le=366)
-    default_jam_spacing_m: float = Field(default=7.5, ge=4, le=20)
+    default_jam_spacing_m: float = Field(default=_USUAL_JAM_SPACING_M, ge=4, le=20)
     stop_speed_kmh: float = Field(default=5, gt=0, le=15)
     corridor_m: float = Field(default=30, ge=5, le=50)
+
+    @property
+    def given_jam_spacing_m(self) -> float | None:
+        """A default that the user has changed is obeyed. The usual one is only where learning starts."""
+        return None if self.default_jam_spacing_m == _USUAL_JAM_SPACING_M else self.default_jam_spacing_m
 
 
 class ScheduleSettings(_Section):

@@ -13,7 +13,7 @@ from jomap.site.geometry import approach_line
 
 _UNSEEN_LENGTH = 1.025
 """Fitted on simulation: the longest vehicles take two cars' room and time, so the pattern of stops hides them."""
-_LEARNT_SPACING_SD = 0.035
+_LEARNT_SPACING_SD = 0.03
 """Fitted on simulation: the log error that this leaves in a learnt spacing, however many stops there are."""
 _GIVEN_SPACING_SD = 0.025
 """Assumed: the log error of a spacing that the user gives."""

@@ -35,11 +35,11 @@ _PINNED_VEH = 20
 _SCATTER_PULL = 60
 """Fitted on simulation: the number of readings at which that scatter is half believed."""
 _AREA_SD_VEH = 0.15
-_KIND_SD_VEH = 0.35
-_MOVEMENT_SD_VEH = 0.3
+_KIND_SD_VEH = 0.25
+_MOVEMENT_SD_VEH = 0.25
 """Fitted on simulation: what the scatter leaves unexplained, for an area, a kind of movement and a movement."""
-_USUAL_STOPPING_SHARE = 0.7
-"""The share of CVs that stop on the movements to which those were fitted."""
+_USUAL_STOPPING_SHARE = 0.4
+"""Fitted on simulation: the share of CVs that stop at which those hold. They shrink as more stop."""
 _WILD_SD = 2.0
 """Numerical: a movement whose chain and pairs differ by more loses weight, as in Huber's loss."""
 _AREA_CHAIN_SD = 0.01

@@ -25,13 +25,13 @@ from jomap.network.queue_likelihood import LOG_LANE_USES, LOG_PENETRATIONS, STEP
 
 _AREA_SD = 1.5
 """Assumed: any penetration from 0.3% to 100%."""
-_PLACE_SIZES = {0.02: 0.6, 0.1: 0.22, 0.25: 0.12, 0.6: 0.06}
+_PLACE_SIZES = {0.02: 0.8, 0.1: 0.11, 0.25: 0.06, 0.6: 0.03}
 """Standard deviations between places, and their prior chances. Published regions reach 0.5 (arXiv 2208.04703)."""
 _PLACE_SCALE_M = 4_000
 """Assumed: the distance over which the mix of drivers changes."""
 _SIGNAL_SHARE = 0.1
 """Assumed: the share of that variance which is a signal's own."""
-_ROUTE_SIZES = {0.02: 0.6, 0.15: 0.25, 0.3: 0.15}
+_ROUTE_SIZES = {0.02: 0.8, 0.15: 0.12, 0.3: 0.08}
 """Standard deviations between the movements of one place, and their prior chances. Assumed."""
 _ROUTE_SHARE, _APPROACH_SHARE, _MOVEMENT_SHARE = 0.5, 0.35, 0.15
 """Assumed: how that variance splits. Movements share their penetration as far as they share vehicles."""

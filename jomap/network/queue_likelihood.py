@@ -39,7 +39,7 @@ _TOLERATED_VEH = 0.1
 """Fitted on simulation: by how many vehicles the other lanes are shorter even then, as a standard deviation."""
 _EXTRA_LANE_CHANCE = 0.01
 """Assumed: that a movement has up to one lane more than `lanes` says."""
-_FLAWED_SHARE = 0.1
+_FLAWED_SHARE = 0.06
 """Fitted on simulation: the share of movements whose queues hold gaps or other movements' vehicles."""
 _FLAW_SD = 0.35
 """Fitted on simulation: the size of that flaw, as a logarithm."""

@@ -148,7 +148,9 @@ class SiteConfig:
             day=ServiceDay(day, self.intersection.timezone),
             kind=kind,
             movements=movements,
-            given_spacings_m=tuple(one.jam_spacing_m or self.intersection.jam_spacing_m for one in movements),
+            given_spacings_m=tuple(
+                one.jam_spacing_m or self.intersection.jam_spacing_m or method.given_jam_spacing_m for one in movements
+            ),
             periods=tuple(periods),
             clock_offsets_s=(before_s, offset_s, after_s),
             method=method,

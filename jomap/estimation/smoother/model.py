@@ -9,7 +9,8 @@ A movement's demand in a cycle is its CVs, which are counted, plus its unseen ve
 
 e_i is the part's seconds, weighted by the arrival profile η. g is the level that the signal's movements share, and
 d_z the movement's departure from it. x_i are features of the cycle's own timing, and b_z their effects. r is the log
-ratio of unseen vehicles to CVs, so the penetration is 1 / (1 + exp(r)).
+ratio of unseen vehicles to CVs, so the penetration is 1 / (1 + exp(r)). The network stage gives r for each movement
+and hour, and one shift of them all is fitted.
 
 **State.** Q is the number of vehicles waiting in a point queue at the stop line, over all lanes.
 
@@ -29,11 +30,12 @@ passed on green without stopping shows that the queue was short. With Q counted 
     p(passes | Q) = 1 / (1 + (Q / k)⁴)           k is the queue that stops half of all drivers
 
 **Priors.** g and d_z are Gaussian processes over the day, held at knots a quarter-hour apart. Each is a typical day,
-fitted to earlier days, plus today's departure from that. b_z and r are Gaussian, and earlier days narrow them too.
+fitted to earlier days, plus today's departure from that. b_z and r are Gaussian, and earlier days narrow b_z too.
 
 **Fit.** Newton's method finds the most probable g, d, b and r. In each round, the forward-backward algorithm gives
 the mean m_i and the variance v_i of each part's unseen vehicles, given all readings. With μ_i their Poisson mean, the
-log likelihood has the slope m_i - μ_i in log μ_i, and about the curvature μ_i - v_i. The estimate is CVs_i + m_i.
+log likelihood has the slope m_i - μ_i in log μ_i, and about the curvature μ_i - v_i. A part's demand is CVs_i + m_i,
+once `totals`, `counted` and `limits` have set the level of the m_i.
 """
 
 from typing import NamedTuple

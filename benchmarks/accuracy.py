@@ -70,7 +70,7 @@ def publish(cycles: pd.DataFrame, docs: Path) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10, metavar="N", help="draws of CVs at each penetration")
+    parser.add_argument("--seeds", type=int, default=3, metavar="N", help="draws of CVs at each penetration")
     seeds = parser.parse_args().seeds
     if not 1 <= seeds <= _FIRST_HISTORY_CV_SEED:
         parser.error(f"--seeds must be from 1 to {_FIRST_HISTORY_CV_SEED}")

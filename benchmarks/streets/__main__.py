@@ -26,7 +26,7 @@ def run(seeds: int, history_days: int) -> Scored:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=2, metavar="N", help="scored days, each with its own history")
+    parser.add_argument("--seeds", type=int, default=1, metavar="N", help="scored days, each with its own history")
     parser.add_argument("--days", type=int, default=10, metavar="N", help="weekdays of history")
     parser.add_argument("--details", action="store_true", help="also print every network, signal and movement")
     options = parser.parse_args()

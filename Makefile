@@ -9,7 +9,7 @@ demo: .venv/run.stamp
 	$(BIN)/jomap demo
 
 test: .venv/dev.stamp
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 test-system: .venv/dev.stamp .venv/sumo.stamp
 	$(BIN)/pytest -q -m system

@@ -96,6 +96,7 @@ def test_a_connection_that_drops_before_any_statement_leaves_one_whole_day(datab
     assert_same_rows(stored(database), estimate(made))
 
 
+@pytest.mark.system
 def test_twenty_kills_never_show_a_partial_day(tmp_path, cli, monkeypatch):
     home, arguments = tmp_path / "home", ["run", "--from", DAY, "--to", "2025-06-11"]
     monkeypatch.setenv("JOMAP_HOME", str(home))

@@ -93,6 +93,7 @@ def test_the_commands_read_another_connection_with_read_rights_only(database, el
     assert not query(database, "SELECT 1 FROM jomap.cv_points")
 
 
+@pytest.mark.system
 def test_the_dag_takes_the_same_file(airflow, database, elsewhere, tmp_path):
     variables = {"JOMAP_SETTINGS": str(tmp_path / "jomap.toml"), "AIRFLOW_CONN_AGENCY": elsewhere}
     arguments = ("dags", "test", "jomap_nightly", "--conf", json.dumps({"date": DAY}))

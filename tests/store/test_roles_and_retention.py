@@ -35,7 +35,7 @@ def test_no_trip_id_reaches_any_other_table(database):
 
 @pytest.mark.parametrize("by_hand", [False, True])
 def test_dropped_source_rows_leave_results_and_history_as_they_were(database, by_hand):
-    made = site("2025-06-10 00:00", 96)
+    made = site("2025-06-10 00:00", 96, penetration=0.02)
     load_site(database, made)
     run(database, "2025-06-10", "2025-06-12")
     before = stored(database)

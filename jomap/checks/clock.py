@@ -6,7 +6,8 @@ from jomap.checks.finding import Finding
 from jomap.core.arrays import Bools, Floats
 from jomap.core.labels import Flag
 from jomap.observation.observe import Observation
-from jomap.signals.cycles import Cycles, SignalLog
+from jomap.signals.clock_fit import StartsAndCycles
+from jomap.signals.cycles import SignalLog
 from jomap.signals.queue_starts import TOLERANCE_S, green_starts_s, leads_s, matches, queue_starts_s
 
 WIDEST_OFFSET_S = 15 * 3_600
@@ -37,13 +38,10 @@ _EXACT_ZONE_S = 2
 _ROUGH_ZONE_S = 30
 """How near it an offset must be, to be called a wrong time zone. Assumed: the clock may have drifted as well."""
 
-_Pairs = list[tuple[Floats, Cycles]]
-"""Each movement's queue starts, with the cycles of its phase."""
-
 
 def clock_offset_s(observation: Observation, log: SignalLog) -> tuple[float, Finding | None]:
     """How far `log` runs ahead of the tracks, if that is plain. The wider the log, the larger the offsets found."""
-    pairs = _starts_and_cycles(observation, log)
+    pairs = starts_and_cycles(observation, log)
     count = sum(len(starts_s) for starts_s, _ in pairs)
     as_given = sum(matches(*pair) for pair in pairs)
     logged = sum(int(np.sum(cycles.is_valid_at(starts_s))) for starts_s, cycles in pairs)
@@ -71,7 +69,7 @@ def clock_offset_s(observation: Observation, log: SignalLog) -> tuple[float, Fin
     return offset_s, _finding(offset_s, proof, observation)
 
 
-def _starts_and_cycles(observation: Observation, log: SignalLog) -> _Pairs:
+def starts_and_cycles(observation: Observation, log: SignalLog) -> StartsAndCycles:
     pairs = []
     for lane_group in observation.movements:
         movement = lane_group.movement
@@ -82,7 +80,7 @@ def _starts_and_cycles(observation: Observation, log: SignalLog) -> _Pairs:
     return pairs
 
 
-def _refined_s(offset_s: float, pairs: _Pairs) -> float:
+def _refined_s(offset_s: float, pairs: StartsAndCycles) -> float:
     """The offset at which the queue starts near a green are as often early as late."""
     for _ in range(_REFINEMENTS):
         lead_s = np.concatenate([leads_s(starts_s + offset_s, cycles) for starts_s, cycles in pairs])
@@ -97,7 +95,7 @@ def _is_zonal(shift_s: Floats | float, tolerance_s: float) -> Bools:
     return np.asarray((np.abs(shift_s) > half_s) & (np.abs((shift_s + half_s) % _ZONE_STEP_S - half_s) <= tolerance_s))
 
 
-def _matches_by_shift(pairs: _Pairs) -> Floats:
+def _matches_by_shift(pairs: StartsAndCycles) -> Floats:
     """For each whole second of shift, the queue starts that then meet a green of their phase."""
     first_s = min(starts_s[0] for starts_s, _ in pairs) - WIDEST_OFFSET_S
     size = 2 ** int(np.ceil(np.log2(max(starts_s[-1] for starts_s, _ in pairs) + WIDEST_OFFSET_S + 2 - first_s)))

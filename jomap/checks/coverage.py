@@ -28,10 +28,10 @@ _SPANS_SHOWN = 3
 def check_coverage(observation: Observation) -> Iterator[Finding]:
     day, crossings_s = observation.config.day, observation.crossings_s
     crossings_s = crossings_s[(crossings_s >= day.start_s) & (crossings_s < day.end_s)]
-    if spans := _clock_spans(observation.feed_gaps_s, day):
+    if spans := clock_spans(observation.feed_gaps_s, day):
         fix = "Ask the vendor for the missing points; until then those cycles have no estimate"
         yield Finding("cv_feed_gap", False, f"the CV feed has a gap, {spans}", fix)
-    if spans := _clock_spans(_log_gaps_s(observation), day):
+    if spans := clock_spans(_log_gaps_s(observation), day):
         fix = "Fetch the log again; until then that time has no estimate"
         yield Finding("signal_log_gap", False, f"the signal log has a gap, {spans}", fix)
     if not len(crossings_s):
@@ -67,10 +67,11 @@ def _turns_in_no_movement(observation: Observation) -> Iterator[Finding]:
 def _log_gaps_s(observation: Observation) -> Floats:
     """Its silences, and traffic before its first cycle or after its last."""
     unlogged = unlogged_spans(observation.timing.cycles, observation.crossings_s, observation.config.day)
-    return np.vstack([observation.timing.gaps_s, *(span.traffic_s for span in unlogged)])
+    lost = (span.traffic_s for span in unlogged if not span.is_within(observation.timing.flashes_s))
+    return np.vstack([observation.timing.gaps_s, *lost])
 
 
-def _clock_spans(spans_s: Floats, day: ServiceDay) -> str:
+def clock_spans(spans_s: Floats, day: ServiceDay) -> str:
     spans_s = np.clip(spans_s[np.argsort(spans_s[:, 0])], *day.span_s)
     spans = [
         " to ".join(f"{datetime.fromtimestamp(instant_s, ZoneInfo(day.timezone)):%H:%M}" for instant_s in span_s)

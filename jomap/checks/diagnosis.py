@@ -8,11 +8,12 @@ from datetime import date
 import numpy as np
 import shapely
 
-from jomap.checks.clock import WIDEST_OFFSET_S
+from jomap.checks.clock import WIDEST_OFFSET_S, clock_offset_s
 from jomap.checks.configuration import check_configuration, hours_off_zone
 from jomap.checks.coverage import check_coverage
 from jomap.checks.finding import Finding
 from jomap.checks.nightly import check_observation
+from jomap.checks.repairs import observe_repaired, repair_findings
 from jomap.checks.scale import check_counts, check_spacing
 from jomap.core.labels import Flag
 from jomap.core.service_day import dates_between
@@ -23,7 +24,6 @@ from jomap.observation.observe import observe
 from jomap.priors.scale_evidence import ScaleEvidence, scale_evidence
 from jomap.settings import MethodSettings
 from jomap.signals.cycles import SignalLog
-from jomap.signals.timing import logged_timing
 from jomap.site.configuration import DayConfig, SiteConfig
 from jomap.site.geometry import approach_line
 from jomap.site.grid import Area, area_around_lines
@@ -96,9 +96,14 @@ def _check_day(feeds: Feeds, config: DayConfig, counts: tuple[CalibrationCount, 
         return _CheckedDay(config, 0, has_cycles, False, [])
     rows = SourceRows.fetch(feeds, config)
     day_points = rows.points.between(*day.span_s)
-    timing = logged_timing(SignalLog(rows.events), config.movements)
-    findings = check_observation(observe(config, day_points, timing), log)
-    observation = observe(config, rows.points, timing)
+    repaired = observe_repaired(config, rows)
+    observation = repaired.observation
+    of_day = observe(config, observation.points.between(*day.span_s), observation.timing)
+    findings = list(repair_findings(repaired))
+    # An offset that holds all day is still an error, as `clock_offsets` would put it right more exactly.
+    if repaired.clock and (all_day := clock_offset_s(of_day, log)[1]) and len(repaired.clock) == 1:
+        findings = [all_day, *(one for one in findings if one.name != "clock_corrected")]
+    findings += check_observation(of_day, repaired.log if repaired.clock else log)
     unused = {
         lane_group.movement.approach_wkt
         for lane_group in observation.movements

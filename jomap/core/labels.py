@@ -13,6 +13,7 @@ class Status(IntEnum):
     CV_FEED_GAP = auto()
     NO_CVS_ON_MOVEMENT = auto()
     PHASE_NOT_IN_LOG = auto()
+    FLASH = auto()
 
 
 class Flag(IntFlag):
@@ -38,6 +39,9 @@ class Flag(IntFlag):
     JOMAP_ABOVE_CAPACITY = auto()
     HELD_TO_CAPACITY = auto()
     CALIBRATED = auto()
+    CLOCK_CORRECTED = auto()
+    PREEMPTED = auto()
+    RESTED_IN_GREEN = auto()
 
 
 def status_name(status: int) -> str:
@@ -55,6 +59,7 @@ MEANINGS = {
     "cv_feed_gap": "the CV feed was silent",
     "no_cvs_on_movement": "no CV followed the movement's line, today or in its history",
     "phase_not_in_log": "the movement's phase never turned green in the log",
+    "flash": "the signal was flashing, so it had no cycles",
     "repaired_log": "a lost event was worked out from the others",
     "no_queued_cv": "no CV queued on the movement, so WMLE has no answer",
     "no_queued_cv_at_intersection": "no CV queued on any movement, so JO-MAP and JO-MLE have no answer",
@@ -75,5 +80,8 @@ MEANINGS = {
     "jomap_above_capacity": "JO-MAP is far above what the green could serve: do not use that value",
     "held_to_capacity": "demand was cut to what the greens could serve; check the lanes and the phase",
     "calibrated": "a count or a detector covered this time, and the estimate was fitted to it",
+    "clock_corrected": "the controller's clock was wrong, and was set right by the tracks",
+    "preempted": "a train or an emergency vehicle pre-empted the signal",
+    "rested_in_green": "the signal rested in one green for minutes",
 }
 """Each status and flag in a few words, for the report."""

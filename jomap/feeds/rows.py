@@ -12,11 +12,16 @@ from jomap.site.grid import Area
 
 MAX_SPEED_MPS = 70
 """A higher reported speed is dropped. Assumed: nobody drives 250 km/h near a signal."""
+_SAME_PLACE_DEGREES = 0.0002
+"""About 20 m. Assumed: farther apart, two reports of one id and instant may be of two vehicles."""
 PHASE_CODES = (0, 1, 7, 8, 9, 10, 11, 12)
 """Indiana enumerations: phase on, green, the end of green, yellow and its end, red clearance and its end, inactive."""
 OVERLAP_CODES = (61, 63, 64, 65)
 """Indiana enumerations: an overlap begins green, yellow and red clearance, and goes off."""
-SIGNAL_CODES = PHASE_CODES + OVERLAP_CODES
+PREEMPTION_BEGINS, PREEMPTION_ENDS, FLASH_CODE, CLOCK_SET_CODE = (102, 105), (104, 111), 173, 181
+"""Indiana enumerations: a pre-emption's call or entry; its release or exit; flash changes; the clock is set."""
+CONTROLLER_CODES = (*PREEMPTION_BEGINS, *PREEMPTION_ENDS, FLASH_CODE, CLOCK_SET_CODE)
+SIGNAL_CODES = PHASE_CODES + OVERLAP_CODES + CONTROLLER_CODES
 PHASE_GREEN_CODE = 1
 OVERLAP_GREEN_CODE = 61
 DETECTOR_ON = 82
@@ -60,12 +65,14 @@ class Points(_Timed):
         return cls(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty(0))
 
     def cleaned(self) -> "Points":
-        """Sorted by trip and time, with one report for each instant of a trip and no impossible speed."""
+        """Sorted by trip and time, with one report for each instant and place of a trip, and no impossible speed."""
         order = np.argsort(self.ts_us, kind="stable")
         order = order[np.argsort(self.trip[order], kind="stable")]
         repeats = (np.diff(self.trip[order]) == 0) & (np.diff(self.ts_us[order]) == 0)
         if repeats.any():  # Which report stays must not depend on the order of the rows.
-            order = np.lexsort((self.speed_mps, self.lon, self.lat, self.ts_us, self.trip))[np.r_[True, ~repeats]]
+            order = np.lexsort((self.speed_mps, self.lon, self.lat, self.ts_us, self.trip))
+            repeats &= np.hypot(np.diff(self.lat[order]), np.diff(self.lon[order])) < _SAME_PLACE_DEGREES
+            order = order[np.r_[True, ~repeats]]
         points = take(self, order)
         points.speed_mps[~((points.speed_mps >= 0) & (points.speed_mps <= MAX_SPEED_MPS))] = np.nan
         return points
@@ -80,7 +87,7 @@ class Points(_Timed):
 
 @dataclass(frozen=True)
 class Events(_Timed):
-    """One controller's phase and overlap events."""
+    """One controller's phase and overlap events, and those of CONTROLLER_CODES."""
 
     ts_us: Ints
     code: Ints

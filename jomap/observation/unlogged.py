@@ -18,6 +18,11 @@ class UnloggedSpan:
     traffic_s: tuple[float, float]
     """The first and the last crossing in it."""
 
+    def is_within(self, spans_s: Floats) -> bool:
+        """Whether one of the spans holds its middle."""
+        middle_s = sum(self.traffic_s) / 2
+        return bool(((spans_s[:, 0] < middle_s) & (middle_s < spans_s[:, 1])).any())
+
 
 def unlogged_spans(cycles: list[Cycles], crossings_s: Floats, day: ServiceDay) -> list[UnloggedSpan]:
     """Outside the time that any of `cycles` covers. `crossings_s` must be sorted."""

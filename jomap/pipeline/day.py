@@ -6,6 +6,7 @@ from datetime import date
 from functools import cached_property
 from typing import Self
 
+from jomap.feeds.mending import Mending
 from jomap.feeds.source_rows import SourceRows
 from jomap.pipeline.estimate import DayResult, estimate_day
 from jomap.pipeline.fingerprints import result_basis, result_fingerprint
@@ -52,5 +53,5 @@ class DayInputs:
             return DayResult("no_data", "no movement is valid on this date")
         day_rows = rows.between(*self.config.day.span_s)
         if not len(day_rows.points) and not len(day_rows.events):
-            return DayResult("no_data", "neither feed has a row for this day", {}, feed_totals(day_rows))
+            return DayResult("no_data", "neither feed has a row for this day", {}, feed_totals(day_rows, Mending()))
         return estimate_day(self.config, rows, self.summaries, pool(self.evidence), self.run_id(rows), self.provisional)

@@ -8,6 +8,8 @@ import pyarrow as pa
 
 from jomap.checks.finding import Finding
 from jomap.checks.nightly import check_observation
+from jomap.checks.repairs import observe_repaired, repair_findings
+from jomap.core.arrays import overlaps
 from jomap.core.labels import Flag
 from jomap.core.statistics import Z_90
 from jomap.errors import JomapError
@@ -71,20 +73,20 @@ def estimate_day(
 ) -> DayResult:
     """There must be a movement."""
     day_rows = rows.between(*config.day.span_s)
-    run_columns = feed_totals(day_rows)
-    log = SignalLog(rows.events)
-    timing = logged_timing(log, config.movements)
-    observation = observe(config, rows.points, timing, calibration.geometry, daily_shape(summaries.earlier_days))
+    repaired = observe_repaired(config, rows, calibration.geometry, daily_shape(summaries.earlier_days))
+    observation, log = repaired.observation, repaired.log
+    run_columns = feed_totals(day_rows, repaired.mending) | {"clock_correction_s": repaired.clock_correction_s}
     _refuse_foreign_log(observation, log, day_rows.events)
     priors = _fit_priors(config, summaries, calibration)
     estimates = _estimate(observation, priors, summaries, calibration)
     findings = [finding for finding in check_observation(observation, log) if finding.flag]
+    findings += repair_findings(repaired)
     by_movement = _lay_out(observation, priors, estimates, findings, provisional)
     cycles = cycle_rows(config, by_movement, run_id)
 
     run_columns |= passage_totals(observation) | cycle_totals(config, cycles)
     if not estimates.totals or not run_columns["cycles_estimated"]:
-        reason = why_no_estimate(day_rows, run_columns["passages"])
+        reason = why_no_estimate(day_rows, repaired.mending, run_columns["passages"])
         return DayResult("no_data", reason, {"cycle_demand": cycles}, run_columns)
     tables = {
         "cycle_demand": cycles,
@@ -133,6 +135,8 @@ def _lay_out(
         flags = estimates.doubts.flags[z] | estimates.day_flags[z]
         for finding in findings:
             flags |= finding.flag * finding.touches(lane_group.movement.label)
+        for flag, spans_s in observation.timing.flagged_s.items():
+            flags |= flag * overlaps(lane_group.cycles.start_s, lane_group.cycles.end_s, spans_s)
         on_line = observation.config.line_of_movement == observation.config.line_of_movement[z]
         line_has_cvs = bool(len(lane_group.traffic.passages.turn) or priors.cv_count[:, on_line].any())
         arrays = movement_arrays(lane_group, line_has_cvs, estimates.joint[z], estimates.smoothed[z], flags)

@@ -83,7 +83,7 @@ def with_unlogged_spans(
     # A gap can outlast the window, so each day keeps its part of one that spans midnight.
     start_s = arrays["start_s"]
     end_s = arrays["end_s"]
-    gap = arrays["status"] == Status.SIGNAL_LOG_GAP
+    gap = np.isin(arrays["status"], (Status.SIGNAL_LOG_GAP, Status.FLASH))
     arrays = arrays | {
         "start_s": np.where(gap & (start_s < day.start_s) & (end_s > day.start_s), day.start_s, start_s),
         "end_s": np.where(gap, np.minimum(end_s, day.end_s), end_s),
@@ -93,7 +93,8 @@ def with_unlogged_spans(
     for span in unlogged_spans([cycles], crossings_s, day):
         if not (provisional and span.is_after_log):
             row = dict(zip(("start_s", "end_s"), span.span_s, strict=True))
-            row |= {"status": status, "flags": Flag.PROVISIONAL * provisional}
+            is_flash = span.is_within(observation.timing.flashes_s)
+            row |= {"status": Status.FLASH if is_flash else status, "flags": Flag.PROVISIONAL * provisional}
             at = len(arrays["start_s"]) * span.is_after_log
             arrays = {name: np.insert(v.astype(np.float64), at, row.get(name, np.nan)) for name, v in arrays.items()}
     return arrays

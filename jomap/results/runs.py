@@ -1,5 +1,6 @@
 """The columns of `runs` that describe a day's data and results."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -7,17 +8,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jomap.core.arrays import Floats
+from jomap.feeds.mending import Mending
 from jomap.feeds.source_rows import SourceRows
 from jomap.observation.observe import Observation
 from jomap.site.configuration import DayConfig
 
 
-def feed_totals(day_rows: SourceRows) -> dict[str, Any]:
+def feed_totals(day_rows: SourceRows, mending: Mending) -> dict[str, Any]:
     return {
         "points_in": len(day_rows.points) + day_rows.points_dropped,
-        "points_dropped": day_rows.points_dropped,
+        "points_dropped": day_rows.points_dropped + mending.points_wild + mending.points_unplaced,
         "events_in": len(day_rows.events) + day_rows.events_dropped,
         "events_dropped": day_rows.events_dropped,
+        **asdict(mending),
     }
 
 
@@ -55,11 +58,13 @@ def cycle_totals(config: DayConfig, cycles: pa.Table) -> dict[str, Any]:
     }
 
 
-def why_no_estimate(day_rows: SourceRows, passages: int) -> str:
+def why_no_estimate(day_rows: SourceRows, mending: Mending, passages: int) -> str:
     if not len(day_rows.events):
         return "the signal log has no phase event for this day"
     if not len(day_rows.points):
         return "the CV feed has no point near this intersection for this day"
+    if mending.points_unplaced == len(day_rows.points):
+        return "every trip id is shared by several vehicles; check that the right column is read as trip_id"
     if not passages:
         return "no CV follows any approach line; run `jomap check`"
     return "the signal log and the CV feed share no whole cycle; run `jomap check`"

@@ -11,7 +11,8 @@ from jomap.core.arrays import Bools, Floats, Ints, overlaps, running_total, take
 from jomap.core.kernels import kernel
 from jomap.core.labels import Status
 from jomap.core.service_day import MARGIN_S
-from jomap.feeds.rows import AMBIGUOUS_TIME, OVERLAP_GREEN_CODE, PHASE_GREEN_CODE, Events
+from jomap.feeds.rows import AMBIGUOUS_TIME, CONTROLLER_CODES, OVERLAP_GREEN_CODE, PHASE_GREEN_CODE, Events
+from jomap.signals.interruptions import flashes_s, preemptions_s
 from jomap.signals.services import Services, find_services
 
 _SHORTEST_GAP_S = 90
@@ -30,6 +31,10 @@ _LONG_GAP_RATIO = 2
 """The ratio that is enough for a silence that long. Assumed: it is the more likely to be a gap."""
 _REDELIVERED_SHARE = 0.25
 """Timed events per ambiguous one in the same hours, above which those hours came twice. Assumed: else there are few."""
+
+_UNEXPLAINED_S = 60
+"""Of a silence, what pre-emption or flash may leave uncovered. Assumed: the time to enter it, and to leave."""
+NO_SPANS = np.empty((0, 2))
 
 _FEWEST_GREENS = 8
 """Of each of two phases, to call them conflicting. Assumed: fewer may miss each other by chance."""
@@ -117,7 +122,10 @@ class Cycles:
 class SignalLog:
     """One controller's cleaned events, read as cycles of any phase or overlap."""
 
-    def __init__(self, events: Events) -> None:
+    def __init__(self, events: Events, rests_s: Floats = NO_SPANS) -> None:
+        """`rests_s` are silences in which the signal is known to have rested in green."""
+        self.preemptions_s, self.flashes_s, self.rests_s = preemptions_s(events), flashes_s(events), rests_s
+        events = take(events, ~np.isin(events.code, CONTROLLER_CODES))
         self.span_s = (events.ts_us[0] / 1e6, events.ts_us[-1] / 1e6) if len(events) else None
         self._unplaced_s = events.ts_us[events.code == AMBIGUOUS_TIME] / 1e6
         self._events = take(events, events.code != AMBIGUOUS_TIME)
@@ -146,7 +154,11 @@ class SignalLog:
         instants_s = self._events.ts_us[np.diff(self._events.ts_us, prepend=-1) != 0] / 1e6
         silence_s = np.diff(instants_s)
         gaps = []
+        known_s = np.vstack([self.preemptions_s, self.flashes_s, self.rests_s])
         for index in np.flatnonzero(silence_s > _SHORTEST_GAP_S):
+            explained_s = np.ptp(np.clip(known_s, *instants_s[index : index + 2]), axis=1).max(initial=0)
+            if silence_s[index] - explained_s < _UNEXPLAINED_S:
+                continue
             around_s = np.sort(silence_s[max(index - _GAP_NEIGHBOURS, 0) : index + _GAP_NEIGHBOURS])
             usual_s = around_s[-min(_USUAL_SILENCE_RANK, len(around_s) // _USUAL_SILENCE_ONE_IN + 1)]
             ratio = _LONG_GAP_RATIO if silence_s[index] > _LONG_SILENCE_S else _GAP_RATIO
@@ -173,7 +185,8 @@ class SignalLog:
         repaired = (services.repaired | np.isnan(services.green_start_s))[last] | services.repaired[previous]
 
         lost = (np.diff(ends) > 1) | ~((green_start_s >= start_s) & (green_start_s < end_s))
-        lost |= _skipped_in_fixed_time(end_s - start_s, end_s - green_start_s)
+        held = overlaps(start_s, end_s, np.vstack([self.preemptions_s, self.rests_s]))
+        lost |= _skipped_in_fixed_time(end_s - start_s, end_s - green_start_s) & ~held
         for rival in rivals:  # A rival's green inside ours shows that ours ended and began again unlogged.
             lost |= _begins_inside(rival.green_start_s, green_start_s, yellow_start_s)
         status = self._status(start_s, end_s, lost)
@@ -185,6 +198,7 @@ class SignalLog:
     def _status(self, start_s: Floats, end_s: Floats, lost: Bools) -> Ints:
         status = np.where(lost, Status.LOST_EVENTS, Status.OK)
         status[overlaps(start_s, end_s, self.gaps_s) | (end_s - start_s > MARGIN_S)] = Status.SIGNAL_LOG_GAP
+        status[overlaps(start_s, end_s, self.flashes_s)] = Status.FLASH
         ambiguous = np.searchsorted(self._unplaced_s, start_s) < np.searchsorted(self._unplaced_s, end_s)
         status[ambiguous] = Status.AMBIGUOUS_TIME
         return status

@@ -1,10 +1,11 @@
 """The timing of an intersection's movements, apart from where it came from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from jomap.core.arrays import Floats
-from jomap.signals.cycles import Cycles, SignalLog
+from jomap.core.labels import Flag
+from jomap.signals.cycles import NO_SPANS, Cycles, SignalLog
 from jomap.site.records import Movement
 
 
@@ -18,8 +19,12 @@ class Timing:
     """Rows of (start, end) within that span, in which the source was silent."""
     has_phases: bool
     """Whether any phase turned green, even one that serves no movement."""
+    flashes_s: Floats = field(default_factory=NO_SPANS.copy)
+    flagged_s: dict[Flag, Floats] = field(default_factory=dict)
+    """For each flag, the spans whose cycles get it."""
 
 
 def logged_timing(log: SignalLog, movements: Sequence[Movement]) -> Timing:
     cycles = [log.cycles(movement.phase_kind, movement.phase) for movement in movements]
-    return Timing(cycles, log.span_s, log.gaps_s, bool(log.phases))
+    flagged_s = {Flag.PREEMPTED: log.preemptions_s, Flag.RESTED_IN_GREEN: log.rests_s}
+    return Timing(cycles, log.span_s, log.gaps_s, bool(log.phases), log.flashes_s, flagged_s)

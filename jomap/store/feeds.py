@@ -20,7 +20,8 @@ _POINTS = sql.SQL(
 )
 _EVENTS = sql.SQL(
     "SELECT ts, CASE WHEN ambiguous THEN %s ELSE event_code END, parameter FROM jomap.signal_events "
-    "WHERE intersection_id = %s AND ts >= %s AND ts < %s AND event_code <= 66 AND event_code = ANY(%s)"
+    "WHERE intersection_id = %s AND ts >= %s AND ts < %s AND event_code = ANY(%s) "
+    "AND (event_code <= 66 OR event_code BETWEEN 101 AND 111 OR event_code IN (173, 181))"  # As the two indexes say it.
 )
 _DETECTIONS = sql.SQL(
     "SELECT ts, CASE WHEN ambiguous THEN %s ELSE event_code END, parameter FROM jomap.signal_events "

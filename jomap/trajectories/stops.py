@@ -40,10 +40,8 @@ _SHORTEST_HALF_WINDOW_S = 1.0
 """Assumed: the report interval of the densest feeds."""
 _LONGEST_HALF_WINDOW_S = 8.0
 """Assumed: a longer window would smooth short stops away."""
-_SPARSE_EXCESS_S = 2
-"""Reports that overshoot the window by this much are sparse. Assumed: a single step then outweighs GPS error."""
-_STANDING_STEP_MPS = 0.7
-"""A slower step between sparse reports shows a stop. Assumed: half the paper's 5 km/h."""
+_STANDING_SIDE_MPS, _STANDING_SIDE_M = 1.35, 8
+"""Slower and shorter than these, half a window shows a stop. Assumed: just under 5 km/h, and one car's room."""
 
 
 @dataclass(frozen=True)
@@ -168,11 +166,17 @@ def _fill_speeds(t: Floats, d: Floats, left_m: Floats, v: Floats) -> None:
             while b < len(t) - 1 and t[b + 1] - t[i] <= half_window_s:
                 b += 1
             v[i] = (highest[a] + lowest[a] - highest[b] - lowest[b]) / (2 * (t[b] - t[a]))
-            if t[b] - t[a] >= 2 * half_window_s + _SPARSE_EXCESS_S:
-                for k in range(a, b):
-                    step_mps = (highest[k] + lowest[k] - highest[k + 1] - lowest[k + 1]) / (2 * (t[k + 1] - t[k]))
-                    if step_mps < _STANDING_STEP_MPS:
-                        v[i] = min(v[i], step_mps)
+            # At the first and last report of a stop, only one side of the window stands.
+            for low, high in ((a, i), (i, b)):
+                if high > low:
+                    side_mps = (highest[low] + lowest[low] - highest[high] - lowest[high]) / (2 * (t[high] - t[low]))
+                    if side_mps < _standing_mps(t[high] - t[low]):
+                        v[i] = min(v[i], side_mps)
+
+
+@kernel
+def _standing_mps(span_s: float) -> float:
+    return min(_STANDING_SIDE_MPS, _STANDING_SIDE_M / span_s)
 
 
 @kernel

@@ -3,7 +3,8 @@ SELECT r.intersection_id, coalesce(i.name, r.intersection_id) AS intersection_na
     r.outcome, r.reason, r.provisional, r.coverage_smoothed, r.coverage_jomap, r.statuses, r.flags, r.penetration,
     r.penetration_low, r.penetration_high, r.oversaturated_share, r.cycles, r.cycles_estimated, r.passages,
     r.passages_unfinished, r.points_in, r.points_dropped, r.events_in, r.events_dropped, r.finished_at,
-    r.passages_in_no_movement
+    r.passages_in_no_movement, r.points_wild, r.points_unplaced, r.speeds_replaced, r.trips_parted, r.trips_joined,
+    r.clock_correction_s
 FROM jomap.runs r LEFT JOIN jomap.intersections i USING (intersection_id);
 COMMENT ON VIEW jomap.data_quality IS 'One row per signal and service date that has been run: how far its numbers can be trusted.';
 

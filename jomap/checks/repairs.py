@@ -1,0 +1,94 @@
+"""Observe a day after mending both feeds, and say what was mended."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jomap.checks.clock import clock_offset_s, starts_and_cycles
+from jomap.checks.coverage import clock_spans
+from jomap.checks.finding import Finding
+from jomap.core.arrays import Floats
+from jomap.core.labels import Flag
+from jomap.feeds.mending import Mending, mend
+from jomap.feeds.source_rows import SourceRows
+from jomap.observation.feed_gaps import TYPICAL_DAY
+from jomap.observation.observe import Observation, observe
+from jomap.observation.rests import rests_s
+from jomap.signals.clock_fit import WIDEST_CORRECTION_S, Stretch, corrected, fit_clock
+from jomap.signals.cycles import NO_SPANS, SignalLog
+from jomap.signals.timing import logged_timing
+from jomap.site.configuration import DayConfig
+from jomap.site.queue_geometry import QueueGeometry
+
+_NOTABLE_SHARE = 0.005
+"""Of a day's points, or of its trips. Assumed: every feed needs a few repairs, and `runs` counts them all."""
+_FEWEST_NOTABLE = 10
+"""Assumed: the same, for a small feed."""
+
+
+@dataclass(frozen=True)
+class Repaired:
+    observation: Observation
+    log: SignalLog
+    mending: Mending
+    clock: list[Stretch]
+
+    @property
+    def clock_correction_s(self) -> float | None:
+        return round(max((end for one in self.clock for end in one.offsets_s), key=abs), 1) if self.clock else None
+
+
+def observe_repaired(
+    config: DayConfig, rows: SourceRows, geometry: Sequence[QueueGeometry] = (), daily_shape: Floats = TYPICAL_DAY
+) -> Repaired:
+    points, mending = mend(rows.points, config.day.span_s)
+    events, moved_s = rows.events, NO_SPANS
+
+    def with_log(log: SignalLog) -> Observation:
+        timing = logged_timing(log, config.movements)
+        timing = replace(timing, flagged_s=timing.flagged_s | {Flag.CLOCK_CORRECTED: moved_s})
+        return observe(config, points, timing, geometry, daily_shape)
+
+    observation = with_log(log := SignalLog(events))
+    clock = fit_clock(starts_and_cycles(observation, log))
+    # Under fixed-time control a wrong time zone also fits a small offset, but correcting that would hide it.
+    if clock and abs(clock_offset_s(observation, log)[0]) > WIDEST_CORRECTION_S:
+        clock = []
+    if clock:
+        events, moved_s = corrected(events, clock)
+        observation = with_log(log := SignalLog(events))
+    if len(rested_s := rests_s(observation, log)):
+        observation = with_log(log := SignalLog(events, rested_s))
+    return Repaired(observation, log, mending, clock)
+
+
+def repair_findings(repaired: Repaired) -> Iterator[Finding]:
+    """Warnings: the estimates allow for all of these."""
+    day, mending, log = repaired.observation.config.day, repaired.mending, repaired.log
+    points = repaired.observation.points.between(*day.span_s)
+    trips, ask = np.count_nonzero(np.diff(points.trip)), "Nothing is needed, but the vendor may want to know"
+    for name, count, among, what in (
+        ("wild_fixes", mending.points_wild, len(points), "points lay where the vehicle cannot have been"),
+        ("false_speeds", mending.speeds_replaced, len(points), "speeds contradicted the positions, and were not used"),
+        ("shared_ids", mending.trips_parted, trips, "tracks were told apart under ids that several vehicles share"),
+        ("unplaced_points", mending.points_unplaced, len(points), "points of shared ids fit no track"),
+        ("changing_ids", mending.trips_joined, trips, "changes of id in mid-trip were bridged"),
+    ):
+        if count >= max(_FEWEST_NOTABLE, _NOTABLE_SHARE * among):
+            yield Finding(name, False, f"{count:,} {what}", ask)
+    wrong = [
+        f"{' to '.join(dict.fromkeys(f'{end:+.0f}' for end in one.offsets_s))} s from {spans}"
+        for one in repaired.clock
+        if any(one.offsets_s) and (spans := clock_spans(np.array([one.span_s]), day))
+    ]
+    if wrong:
+        evidence = f"against GPS time the controller's clock read {', '.join(wrong)}, which was corrected"
+        yield Finding("clock_corrected", False, evidence, "Have the controller's clock synchronised")
+    for name, spans_s, what, fix in (
+        ("flash", log.flashes_s, "was flashing", "Nothing can be estimated for that time"),
+        ("preempted", log.preemptions_s, "was pre-empted", "Leave those cycles out when retiming"),
+        ("rested_in_green", log.rests_s, "rested in green", "Nothing is needed"),
+    ):
+        if spans := clock_spans(spans_s, day):
+            yield Finding(name, False, f"the signal {what}, {spans}", fix)

@@ -1,0 +1,63 @@
+"""Turn cleaned points into one sound track for each vehicle, and count what that took."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jomap.core.arrays import Bools, Ints, take
+from jomap.feeds.false_speeds import true_speeds_mps
+from jomap.feeds.motion import Motion
+from jomap.feeds.pieces import joined_trips
+from jomap.feeds.rows import Points
+from jomap.feeds.shared_ids import UNPLACED, parted_tracks, shared_reports
+from jomap.feeds.wild_fixes import wild_fixes
+
+
+@dataclass(frozen=True)
+class Mending:
+    """Counts within a span of time. The names are columns of `runs`."""
+
+    points_wild: int = 0
+    points_unplaced: int = 0
+    speeds_replaced: int = 0
+    trips_parted: int = 0
+    trips_joined: int = 0
+
+
+def mend(points: Points, span_s: tuple[float, float] = (0, 2**32)) -> tuple[Points, Mending]:
+    """`points` must be cleaned. The result does not depend on how the trips are numbered."""
+    if not len(points):
+        return points, Mending()
+
+    def count(among: Points, rows: Bools) -> int:
+        return take(among, rows).count(*span_s)
+
+    motion = Motion.of(points)
+    slack_m = motion.slack_m()
+    shared, trip = shared_reports(motion, slack_m), motion.trip_number
+    first_parted = trip[-1] + 1
+    if shared.any():
+        track = parted_tracks(motion, shared, slack_m)
+        trip[shared] = np.where(track == UNPLACED, UNPLACED, first_parted + track)
+    unplaced = count(points, trip == UNPLACED)
+    points = _regrouped(take(points, trip != UNPLACED), trip[trip != UNPLACED])
+    if not len(points):
+        return points, Mending(points_unplaced=unplaced)
+
+    motion = Motion.of(points)
+    parted = count(points, motion.begins & (points.trip >= first_parted))
+    is_wild = wild_fixes(motion, slack_m)
+    is_wild[~is_wild] = take(motion, ~is_wild).step_s == 0  # Still in two places at one instant.
+    wild = count(points, is_wild)
+    points, motion = take(points, ~is_wild), take(motion, ~is_wild)
+
+    speed_mps = true_speeds_mps(motion, points.speed_mps, slack_m)
+    replaced = count(points, np.isfinite(points.speed_mps) & (speed_mps != points.speed_mps))
+    trip = joined_trips(motion, slack_m)[motion.trip_number]
+    joined = count(points, motion.begins & (trip != motion.trip_number))
+    return _regrouped(replace(points, speed_mps=speed_mps), trip), Mending(wild, unplaced, replaced, parted, joined)
+
+
+def _regrouped(points: Points, trip: Ints) -> Points:
+    points = replace(points, trip=trip)
+    return take(points, np.lexsort((points.ts_us, trip))) if (np.diff(trip) < 0).any() else points

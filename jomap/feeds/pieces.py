@@ -1,0 +1,76 @@
+"""Join the pieces of a trip whose id changed on the way. The link lives in memory only."""
+
+import numpy as np
+
+from jomap.core.arrays import Bools, Floats, Ints
+from jomap.feeds.motion import FASTEST_MPS, HARDEST_MPS2, Motion
+
+_MISSED_REPORTS, _LONGEST_BREAK_S = 2.5, 35
+"""Intervals, and seconds, after which a new id is another vehicle. Assumed: one report may be missing."""
+_LEAST_INTERVALS = 0.5
+"""Assumed: a report that follows sooner is another vehicle's."""
+_OFF_BEAT_COST = 0.5
+"""For each interval by which a break is not one interval, as a share of the bound on position. Assumed."""
+_SPEED_BASE_S = 2.5
+"""A piece's speed is taken over at least this. Assumed: long enough for GPS error to matter little."""
+_TURNING_BACK_MPS = 4
+"""Assumed: faster than this in opposite directions, one vehicle is leaving the area and another entering it."""
+_MOST_CANDIDATES = 64
+"""Numerical: the pieces that are tried after each one's end."""
+
+
+def joined_trips(motion: Motion, slack_m: float) -> Ints:
+    """For each trip in order, the number of the first piece of the trip that it is part of."""
+    first = np.flatnonzero(motion.begins)
+    last = np.r_[first[1:], len(motion.trip)] - 1
+    whole = np.arange(len(first))
+    if not len(intervals_s := motion.intervals_s()):
+        return whole
+    interval_s = max(float(np.median(intervals_s)), 1e-3)
+    ending, starting = _candidates(motion, first, last, interval_s)
+    reports = int(np.ceil(_SPEED_BASE_S / interval_s))
+    leaving = _velocity_mps(motion, np.maximum(last - reports, first), last)[:, ending]
+    entering = _velocity_mps(motion, first, np.minimum(first + reports, last))[:, starting]
+    leaving, entering = np.where(np.isnan(leaving), entering, leaving), np.where(np.isnan(entering), leaving, entering)
+
+    end, start = last[ending], first[starting]
+    break_s = motion.time_s[start] - motion.time_s[end]
+    moved_m = np.array([axis[start] - axis[end] for axis in (motion.east_m, motion.north_m)])
+    off_m = np.hypot(*(moved_m - break_s * (leaving + entering) / 2))
+    change_mps = np.hypot(*(entering - leaving))
+    apart_s = break_s + reports * interval_s
+    cost = np.maximum(
+        off_m / (slack_m / 2 + HARDEST_MPS2 * break_s * apart_s / 4), change_mps / (HARDEST_MPS2 * apart_s)
+    )
+    possible = np.flatnonzero((cost < 1) & (np.hypot(*moved_m) < FASTEST_MPS * break_s) & _same_way(leaving, entering))
+    cost += _OFF_BEAT_COST * np.abs(break_s / interval_s - 1)
+
+    follows, continued = {}, set()
+    for pair in possible[np.lexsort((motion.time_s[end][possible], cost[possible]))]:
+        if ending[pair] not in continued and starting[pair] not in follows:
+            follows[starting[pair]] = ending[pair]
+            continued.add(ending[pair])
+    for piece in sorted(follows, key=lambda piece: motion.time_s[first[piece]]):
+        whole[piece] = whole[follows[piece]]
+    return whole
+
+
+def _candidates(motion: Motion, first: Ints, last: Ints, interval_s: float) -> tuple[Ints, Ints]:
+    """Pairs of a trip that ends and one that starts soon after."""
+    order = np.lexsort((motion.east_m[first], motion.north_m[first], motion.time_s[first]))
+    breaks_s = _LEAST_INTERVALS * interval_s, min(_MISSED_REPORTS * interval_s, _LONGEST_BREAK_S)
+    low, high = (np.searchsorted(motion.time_s[first[order]], motion.time_s[last] + one_s) for one_s in breaks_s)
+    counts = np.clip(high - low, 0, _MOST_CANDIDATES)
+    ending = np.repeat(np.arange(len(first)), counts)
+    return ending, order[low[ending] + np.arange(len(ending)) - (np.cumsum(counts) - counts)[ending]]
+
+
+def _velocity_mps(motion: Motion, earlier: Ints, later: Ints) -> Floats:
+    """Rows of east and north; NaN for a piece of one report."""
+    span_s = motion.time_s[later] - motion.time_s[earlier]
+    moved_m = np.array([axis[later] - axis[earlier] for axis in (motion.east_m, motion.north_m)])
+    return np.asarray(moved_m / np.where(span_s > 0, span_s, np.nan))
+
+
+def _same_way(leaving: Floats, entering: Floats) -> Bools:
+    return np.asarray((leaving * entering).sum(axis=0) > -(_TURNING_BACK_MPS**2))

@@ -1,0 +1,95 @@
+"""Part the vehicles that report under one id, such as a factory's default."""
+
+import numpy as np
+
+from jomap.core.arrays import Bools, Floats, Ints, take, totals
+from jomap.core.kernels import kernel
+from jomap.feeds.motion import FASTEST_MPS, HARDEST_MPS2, Motion
+
+UNPLACED = -1
+_WINDOW, _MOST_IMPOSSIBLE = 10, 6
+"""An id is shared if more of so many reports in a row are impossible. Assumed: wild fixes come more thinly."""
+_SHORTEST_STEP_SHARE = 0.7
+"""Of the feed's short intervals. Assumed: a report that follows sooner is another vehicle's."""
+_MISSED_REPORTS = 2.5
+"""Intervals after which a track has ended. Assumed: one report may be missing."""
+_OFF_BEAT_COST = 6.0
+"""For a step that is not the feed's interval, in twice the log odds. Assumed: one step in twenty."""
+_FEWEST_REPORTS = 4
+"""Assumed: a shorter track is made of scraps."""
+_MOST_TRACKS = 256
+"""Numerical: the vehicles of one id that are followed at once. Reports of any more are dropped."""
+
+
+def shared_reports(motion: Motion, slack_m: float) -> Bools:
+    off_m, allowed_m = motion.departures_m()
+    so_far = np.cumsum((off_m > allowed_m + slack_m) | (motion.step_s == 0))
+    trip = motion.trip_number
+    crowded = (so_far[_WINDOW:] - so_far[:-_WINDOW] > _MOST_IMPOSSIBLE) & (trip[_WINDOW:] == trip[:-_WINDOW])
+    return np.isin(trip, trip[_WINDOW:][crowded])
+
+
+def parted_tracks(motion: Motion, shared: Bools, slack_m: float) -> Ints:
+    """A track number for each shared report, or UNPLACED. The other trips must show how often a vehicle reports."""
+    intervals_s = np.empty(0) if shared.all() else take(motion, ~shared).intervals_s()
+    if not len(intervals_s):
+        return np.full(shared.sum(), UNPLACED)
+    short_s, usual_s = np.quantile(intervals_s, [0.05, 0.5])
+    mixed = take(motion, shared)
+    shortest_s = max(_SHORTEST_STEP_SHARE * short_s, 1e-3)
+    track = _follow(mixed.trip, mixed.time_s, mixed.east_m, mixed.north_m, shortest_s, usual_s, slack_m)
+    return np.where(totals(track, len(track))[track] >= _FEWEST_REPORTS, track, UNPLACED)
+
+
+@kernel
+def _follow(trip: Ints, t: Floats, x: Floats, y: Floats, shortest_s: float, usual_s: float, slack_m: float) -> Ints:
+    """Each report continues the track that best predicts it, or begins one. The surest match of an instant goes first."""
+    track = np.arange(len(t))
+    previous = np.full(len(t), -1)
+    heads = np.empty(_MOST_TRACKS, dtype=np.int64)
+    count = first = 0
+    while first < len(t):
+        end = first + 1
+        while end < len(t) and t[end] == t[first] and trip[end] == trip[first]:
+            end += 1
+        live = 0
+        for head in heads[:count]:
+            if trip[head] == trip[first] and t[first] - t[head] <= _MISSED_REPORTS * usual_s:
+                heads[live] = head
+                live += 1
+        count = live
+        last = min(end, first + _MOST_TRACKS)
+        for _ in range(first, last):
+            least, best_slot, best = np.inf, -1, -1
+            for i in range(first, last):
+                for slot in range(count):
+                    if previous[i] < 0 and t[i] - t[heads[slot]] >= shortest_s:
+                        cost = _cost(previous[heads[slot]], heads[slot], i, t, x, y, usual_s, slack_m)
+                        if cost < least:
+                            least, best_slot, best = cost, slot, i
+            if best < 0:
+                break
+            previous[best], track[best] = heads[best_slot], track[heads[best_slot]]
+            heads[best_slot] = best
+        for i in range(first, last):
+            if previous[i] < 0 and count < _MOST_TRACKS:
+                heads[count] = i
+                count += 1
+        first = end
+    return track
+
+
+@kernel
+def _cost(earlier: int, head: int, i: int, t: Floats, x: Floats, y: Floats, usual_s: float, slack_m: float) -> float:
+    """Twice the negative log density of report `i`, with the bound on driving as four standard deviations."""
+    step_s, east_m, north_m = t[i] - t[head], x[i] - x[head], y[i] - y[head]
+    bound_m = slack_m + FASTEST_MPS * step_s
+    if earlier >= 0:
+        base_s = t[head] - t[earlier]
+        east_m -= (x[head] - x[earlier]) * step_s / base_s
+        north_m -= (y[head] - y[earlier]) * step_s / base_s
+        bound_m = min(bound_m, slack_m + HARDEST_MPS2 * step_s * (step_s + base_s) / 2)
+    share = np.hypot(east_m, north_m) / bound_m
+    if share > 1:
+        return np.inf
+    return float((4 * share) ** 2 + 4 * np.log(bound_m) + _OFF_BEAT_COST * (abs(step_s / usual_s - 1) > 0.2))

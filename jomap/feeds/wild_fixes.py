@@ -1,0 +1,67 @@
+"""Find reports that lie where the vehicle cannot have been, alone or in short runs.
+
+With acceleration at most a, a vehicle at time t is within a (t - t₀)(t₁ - t) / 2 of steady motion from its report at t₀
+to that at t₁. The run that breaks this by most is taken out, and the trip is looked at again.
+"""
+
+import numpy as np
+
+from jomap.core.arrays import Bools, Floats, Ints
+from jomap.core.kernels import kernel
+from jomap.feeds.motion import FASTEST_MPS, HARDEST_MPS2, Motion
+
+_LONGEST_RUN = 6
+"""Reports. Assumed: a receiver recovers from a reflection within about twenty seconds."""
+_REACH = 12
+"""Numerical: the reports on each side of a doubtful one that are looked at with it."""
+
+
+def wild_fixes(motion: Motion, slack_m: float) -> Bools:
+    off_m, allowed_m = motion.departures_m()
+    wild = np.zeros(len(off_m), dtype=np.bool_)
+    trip = motion.trip_number
+    for doubtful in np.flatnonzero(off_m > allowed_m + slack_m):
+        near = np.arange(max(doubtful - _REACH, 0), min(doubtful + _REACH + 1, len(trip)))
+        near = near[trip[near] == trip[doubtful]]
+        _take_out(near, doubtful, wild, motion.time_s, motion.east_m, motion.north_m, slack_m)
+    return wild
+
+
+@kernel
+def _take_out(near: Ints, doubtful: int, wild: Bools, t: Floats, x: Floats, y: Floats, slack_m: float) -> None:
+    for _ in range(_LONGEST_RUN):
+        kept = near[~wild[near]]
+        worst_m, worst_from, worst_to = slack_m, 0, 0
+        for first in range(len(kept)):
+            for end in range(first + 1, min(first + _LONGEST_RUN, len(kept)) + 1):
+                if kept[first] <= doubtful + 1 and kept[end - 1] >= doubtful - 1:
+                    excess_m = _excess_m(kept, first, end, t, x, y)
+                    if excess_m > worst_m:
+                        worst_m, worst_from, worst_to = excess_m, first, end
+        if worst_to == 0:
+            return
+        for k in range(worst_from, worst_to):
+            wild[kept[k]] = True
+
+
+@kernel
+def _excess_m(kept: Ints, first: int, end: int, t: Floats, x: Floats, y: Floats) -> float:
+    """The least by which the run breaks the bound. At a trip's end, the two reports beside it give the motion."""
+    before, after = first - 1, end
+    if first == 0:
+        before, after = end, end + 1
+    elif end == len(kept):
+        before, after = first - 2, first - 1
+    if before < 0 or after >= len(kept):
+        return 0.0
+    a, b = kept[before], kept[after]
+    span_s = t[b] - t[a]
+    if span_s <= 0 or np.hypot(x[b] - x[a], y[b] - y[a]) > FASTEST_MPS * span_s:
+        return 0.0
+    least_m = np.inf
+    for i in kept[first:end]:
+        share = (t[i] - t[a]) / span_s
+        off_m = np.hypot(x[i] - x[a] - share * (x[b] - x[a]), y[i] - y[a] - share * (y[b] - y[a]))
+        gain = abs(share) + abs(1 - share)  # Beyond the two reports, their own errors are magnified.
+        least_m = min(least_m, (off_m - HARDEST_MPS2 * abs((t[i] - t[a]) * (t[b] - t[i])) / 2) / gain)
+    return least_m

@@ -43,7 +43,7 @@ def parted_tracks(motion: Motion, shared: Bools, slack_m: float) -> Ints:
 
 @kernel
 def _follow(trip: Ints, t: Floats, x: Floats, y: Floats, shortest_s: float, usual_s: float, slack_m: float) -> Ints:
-    """Each report continues the track that best predicts it, or begins one. The surest match of an instant goes first."""
+    """Each report continues the track that best predicts it, or begins one. An instant's surest match goes first."""
     track = np.arange(len(t))
     previous = np.full(len(t), -1)
     heads = np.empty(_MOST_TRACKS, dtype=np.int64)

@@ -34,7 +34,7 @@ StartsAndCycles = list[tuple[Floats, Cycles]]
 
 @dataclass(frozen=True)
 class Stretch:
-    """From its first queue start to its last, in GPS time, the log runs ahead by a straight line between two offsets."""
+    """From its first queue start to its last, the log runs ahead by a straight line between two offsets."""
 
     span_s: tuple[float, float]
     offsets_s: tuple[float, float] = (0, 0)

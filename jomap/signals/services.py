@@ -46,6 +46,7 @@ def find_services(events: Events, kind: str, number: int) -> Services:
         red = np.where(repaired & np.isfinite(yellow), np.fmin(yellow + yellow_s, cleared), red)
     red = np.where(np.isnan(red), yellow + yellow_s, red)
     red = np.where(np.isnan(red), cleared - clearance_s, red)
+    red[:-1] = np.where(green[1:] < red[:-1], green[1:], red[:-1])  # Green came back during the yellow.
     repaired |= np.isnan(yellow)
     yellow = np.where(np.isnan(yellow), np.fmax(red - yellow_s, np.where(np.isnan(red), np.nan, green)), yellow)
     return Services(green, yellow, red, repaired)
@@ -62,6 +63,8 @@ def _stage_times(events: Events, kind: str, number: int) -> Floats:
     # A green that begins in the instant in which a clearance ends belongs to the next service.
     order = np.lexsort(((stage_of[code] - _YELLOW) % len(_STAGES), time_s))
     time_s, code = time_s[order], code[order]
+    kept = ~_overtaken(time_s, stage_of[code])
+    time_s, code = time_s[kept], code[kept]
 
     service = _service_numbers(time_s, code, stage_of[code])
     times = np.full((len(_STAGES), service.max(initial=-1) + 1), np.nan)
@@ -70,6 +73,17 @@ def _stage_times(events: Events, kind: str, number: int) -> Floats:
             times[index, service[code == one]] = time_s[code == one]
     # Red rest can hold the end of clearance back; with nothing else, such an event is no service.
     return times[:, np.isfinite(times[:_CLEARED]).any(axis=0) | (kind == "phase") & _after_red(times)]
+
+
+def _overtaken(time_s: Floats, stage: Ints) -> Bools:
+    """The rest of a clearance, logged after the phase had already turned green again."""
+    index = np.arange(len(stage))
+    last_green, last_yellow, last_other = (
+        np.maximum.accumulate(np.where(rows, index, 0)) for rows in (stage == _GREEN, stage == _YELLOW, stage != _GREEN)
+    )
+    before = last_other[last_green]
+    is_next_stage = (stage[before] > _GREEN) & (stage[before] < stage) & (last_yellow < last_green)
+    return np.asarray(is_next_stage & (time_s - time_s[before] < _LONGEST_CLEARANCE_S))
 
 
 def _service_numbers(time_s: Floats, code: Ints, stage: Ints) -> Ints:

@@ -44,8 +44,8 @@ _STRAIGHT_EXIT_EXTRA_M = 5
 """Added to that when going straight on. Assumed: the crossing road lies a little past the stop line."""
 _U_TURN_EXTRA_M = 10
 """Added to that when turning back. Assumed: GPS error, so that a wandering track is no U-turn."""
-_MOVING_GAP_S = 30
-"""A longer silence ends the visit of a vehicle that moved. Assumed: time enough to pass the signal unobserved."""
+_MOVING_GAP_S = 35
+"""A longer silence ends the visit of a vehicle that moved. Assumed: a little over the sparsest feeds' 30 s."""
 _STANDING_GAP_S = 300
 """The same if it hardly moved, as some feeds send nothing while a vehicle stands. Assumed: longer than any red."""
 _JUMP_MPS = 60

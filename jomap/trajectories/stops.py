@@ -7,6 +7,7 @@ import numpy as np
 
 from jomap.core.arrays import Floats, Ints
 from jomap.core.kernels import kernel
+from jomap.trajectories.speeds import fill_speeds
 
 U_TURN, LEFT, THROUGH, RIGHT = range(4)
 """Indexes into "ULTR"."""
@@ -25,23 +26,18 @@ _ROAD_HALF_WIDTH_M = 10
 """Farther to the side than this, a turning vehicle is on its exit leg. Assumed: three lanes."""
 _CLOSE_REPORTS_S = 10
 """Two reports this close tell what happened between them. Assumed: too short to hide a start and a stop."""
+_SPARSE_STEP_S = 6.5
+"""Over a longer step, times are worked out from distance and speed. Assumed: it can hold all of a start or a stop."""
+_MOVED_UP_M = 9
+"""Two sparse standing reports farther apart are of two stops. Assumed: more than GPS error."""
+_HALVINGS = 10
+"""Numerical: finds a crossing to a thousandth of its step."""
 _STANDING_NOISE_MPS = 0.35
 """A slower report is no creep. Assumed: a receiver's speed error, which would add up to metres over a red."""
 _CRUISING_SHARE = 0.85
 """Reports with this share of a passage's top speed give its free speed. Assumed: slower ones are braking."""
 _SLOWEST_FREE_MPS = 6.0
 """The least free speed. Assumed: a track that stays under about 20 km/h began in the queue."""
-
-_JITTER_FROM_M = 20
-"""GPS error is measured across the line, upstream of here. Assumed: nearer the stop line, vehicles are turning."""
-_HALF_WINDOW_S_PER_M = 2.0
-"""Half the window of a speed from positions, per metre of GPS error. Assumed: enough to tell a stop from noise."""
-_SHORTEST_HALF_WINDOW_S = 1.0
-"""Assumed: the report interval of the densest feeds."""
-_LONGEST_HALF_WINDOW_S = 8.0
-"""Assumed: a longer window would smooth short stops away."""
-_STANDING_SIDE_MPS, _STANDING_SIDE_M = 1.35, 8
-"""Slower and shorter than these, half a window shows a stop. Assumed: just under 5 km/h, and one car's room."""
 
 
 @dataclass(frozen=True)
@@ -87,8 +83,9 @@ def measure_passages(
             _unroll_turn(d, left_m[span], turn[passage] == U_TURN)
         reported = not np.isnan(v.sum())
         if not reported:
-            _fill_speeds(t, d, left_m[span], v)
+            fill_speeds(t, d, left_m[span], v)
         earliest_s = t[0]  # At which it can have crossed.
+        moved_off_s = t[0]
         free_points = len(t)  # The reports up to its first stop.
         i = 0
         while i < len(t):
@@ -98,11 +95,12 @@ def measure_passages(
             j = _measure_stop(t, d, v, i, stop_mps, reported, stops[count])
             stops[count, PASSAGE] = passage
             if stops[count, LEAVE_M] > -_PAST_LINE_M:
-                earliest_s = stops[count, LEAVE_S] + np.sqrt(max(stops[count, LEAVE_M], 0) / _STARTING_MPS2) / 2
+                moved_off_s = stops[count, LEAVE_S]
+                earliest_s = moved_off_s + np.sqrt(max(stops[count, LEAVE_M], 0) / _STARTING_MPS2) / 2
             free_points = min(free_points, i + 1)
             count += 1
             i = j + 1
-        _measure_crossing(t, d, v, earliest_s, measures[passage])
+        _measure_crossing(t, d, v, moved_off_s, earliest_s, measures[passage])
         free_mps = _free_speed_mps(v[:free_points])
         measures[passage, FREE_SPEED_MPS] = free_mps
         measures[passage, UNHINDERED_S] = _unhindered_crossing_s(t, d, free_mps)
@@ -145,47 +143,14 @@ def _unroll_turn(d: Floats, left_m: Floats, turns_back: bool) -> None:
 
 
 @kernel
-def _fill_speeds(t: Floats, d: Floats, left_m: Floats, v: Floats) -> None:
-    """Speeds from positions, over a window that grows with the GPS error that shows across the line."""
-    jitter_m, steps = 0.0, 0
-    for i in range(1, len(t)):
-        if d[i] > _JITTER_FROM_M:
-            jitter_m += abs(left_m[i] - left_m[i - 1])
-            steps += 1
-    half_window_s = _HALF_WINDOW_S_PER_M * jitter_m / max(steps, 1)
-    half_window_s = min(max(half_window_s, _SHORTEST_HALF_WINDOW_S), _LONGEST_HALF_WINDOW_S)
-    highest, lowest = d.copy(), d.copy()  # Vehicles do not reverse: average the two monotone envelopes.
-    for i in range(1, len(d)):
-        lowest[i] = min(lowest[i], lowest[i - 1])
-        highest[-1 - i] = max(highest[-1 - i], highest[-i])
-    for i in range(len(t)):
-        if np.isnan(v[i]):
-            a, b = max(i - 1, 0), min(i + 1, len(t) - 1)
-            while a > 0 and t[i] - t[a - 1] <= half_window_s:
-                a -= 1
-            while b < len(t) - 1 and t[b + 1] - t[i] <= half_window_s:
-                b += 1
-            v[i] = (highest[a] + lowest[a] - highest[b] - lowest[b]) / (2 * (t[b] - t[a]))
-            # At the first and last report of a stop, only one side of the window stands.
-            for low, high in ((a, i), (i, b)):
-                if high > low:
-                    side_mps = (highest[low] + lowest[low] - highest[high] - lowest[high]) / (2 * (t[high] - t[low]))
-                    if side_mps < _standing_mps(t[high] - t[low]):
-                        v[i] = min(v[i], side_mps)
-
-
-@kernel
-def _standing_mps(span_s: float) -> float:
-    return min(_STANDING_SIDE_MPS, _STANDING_SIDE_M / span_s)
-
-
-@kernel
 def _measure_stop(t: Floats, d: Floats, v: Floats, i: int, stop_mps: float, reported: bool, stop: Floats) -> int:
     """Fill in the stop that begins at report `i`, and return its last report."""
     j = i
     crept_m = 0.0
     total_m = d[i]
     while j + 1 < len(t) and v[j + 1] < stop_mps:
+        if t[j + 1] - t[j] > _SPARSE_STEP_S and d[j] - d[j + 1] > _MOVED_UP_M:
+            break
         j += 1
         if reported and t[j] - t[j - 1] <= _CLOSE_REPORTS_S and min(v[j], v[j - 1]) > _STANDING_NOISE_MPS:
             crept_m += (t[j] - t[j - 1]) * min(v[j], v[j - 1])
@@ -198,15 +163,48 @@ def _measure_stop(t: Floats, d: Floats, v: Floats, i: int, stop_mps: float, repo
         stop[LEAVE_S] = max(t[j + 1] - (v[j + 1] - stop_mps) / _STARTING_MPS2, t[j])
     stop[JOIN_M] = total_m / (j - i + 1)  # Averaging the whole stop removes much of the GPS error.
     stop[LEAVE_M] = stop[JOIN_M] - crept_m
+    if i > 0 and t[i] - t[i - 1] > _SPARSE_STEP_S:
+        stop[JOIN_S] = min(t[i - 1] + _driving_s(d[i - 1] - stop[JOIN_M], v[i - 1], _BRAKING_MPS2, stop_mps), t[i])
+    if j + 1 < len(t) and t[j + 1] - t[j] > _SPARSE_STEP_S:
+        stop[LEAVE_S] = max(t[j + 1] - _driving_s(stop[LEAVE_M] - d[j + 1], v[j + 1], _STARTING_MPS2, stop_mps), t[j])
     return j
 
 
 @kernel
-def _measure_crossing(t: Floats, d: Floats, v: Floats, earliest_s: float, measures: Floats) -> None:
+def _driving_s(metres: float, speed_mps: float, rate_mps2: float, stop_mps: float) -> float:
+    """The time above `stop_mps` that it takes from standing to a report so far off, or from that report to standing."""
+    metres = max(metres, 0.0)
+    # One that is slow after a long way was faster in between.
+    top_mps = max(speed_mps, min(np.sqrt(rate_mps2 * metres / 2), _SLOWEST_FREE_MPS), stop_mps)
+    steady_s = metres / top_mps + top_mps / (2 * rate_mps2)
+    total_s = steady_s if metres > top_mps**2 / (2 * rate_mps2) else 2 * metres / top_mps
+    return float(max(total_s - stop_mps / rate_mps2, 0.0))
+
+
+@kernel
+def _measure_crossing(t: Floats, d: Floats, v: Floats, moved_off_s: float, earliest_s: float, measures: Floats) -> None:
     i = len(t) - 2
     while i > 0 and d[i] <= 0:
         i -= 1
     share = min(max(d[i] / max(d[i] - d[i + 1], 1e-6), 0.0), 1.0)
     cross_s = t[i] + share * (t[i + 1] - t[i])
+    if t[i + 1] - t[i] > _SPARSE_STEP_S and 0 < share < 1:
+        from_s = moved_off_s if t[i] <= moved_off_s < t[i + 1] else t[i]
+        span_s = t[i + 1] - from_s
+        share = _share_of_time(share, v[i] * span_s / (d[i] - d[i + 1]), v[i + 1] * span_s / (d[i] - d[i + 1]))
+        cross_s = from_s + share * span_s
     measures[CROSS_S] = max(cross_s, earliest_s)
     measures[CROSS_SPEED_MPS] = v[i] + share * (v[i + 1] - v[i])
+
+
+@kernel
+def _share_of_time(share_of_way: float, first_slope: float, last_slope: float) -> float:
+    """When a step has come so far, along the cubic with these speeds at its ends, each over the step's mean speed."""
+    low, high = 0.0, 1.0
+    for _ in range(_HALVINGS):
+        s = (low + high) / 2
+        if s * s * (3 - 2 * s) + s * (1 - s) * (first_slope * (1 - s) - last_slope * s) < share_of_way:
+            low = s
+        else:
+            high = s
+    return (low + high) / 2

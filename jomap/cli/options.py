@@ -73,8 +73,9 @@ def _reading(
         require_writable(rejects, (".csv",))
     if any("=" not in pair for pair in column or ()):
         raise JomapError("write --column as NAME=HEADER, as in --column ts=Zeit")
+    flagged = dict(pair.split("=", 1) for pair in column or ())
     given = {
-        "columns": loaded.files.columns | dict(pair.split("=", 1) for pair in column or ()),
+        "columns": loaded.files.columns | flagged,
         "header": header and [name.strip() for name in header.split(",")],
         "table": table,
         "date_order": date_order,
@@ -84,7 +85,7 @@ def _reading(
         "intersection_id": intersection_id,
     }
     files = FileOptions.checked(loaded.files.model_dump() | {k: v for k, v in given.items() if v}, "option")
-    return Reading(loaded.model_copy(update={"files": files}), ReadReport(rejects))
+    return Reading(loaded.model_copy(update={"files": files}), ReadReport(rejects, flagged.keys()))
 
 
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:

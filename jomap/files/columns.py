@@ -1,10 +1,10 @@
 """Which column of a file is which, and so which table the file holds."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from jomap.errors import JomapError
-from jomap.files.raw import ReadReport
+from jomap.files.raw import RawTable, ReadReport
 from jomap.settings import FileOptions
 from jomap.site.records import RECORDS
 
@@ -24,11 +24,6 @@ COLUMNS = {
     **{name: list(record.model_fields) for name, record in RECORDS.items()},
     "cv_points": [*REQUIRED["cv_points"], "speed_mps", "heading_deg"],
 }
-_SPEED_HEADERS = {
-    **dict.fromkeys(("speedmps", "speedms"), "mps"),
-    **dict.fromkeys(("speedkmh", "speedkph", "speedkmph"), "kmh"),
-    "speedmph": "mph",
-}
 # A shapefile cuts names to ten letters, and they stay cut in what a GIS exports from it.
 _SPELLINGS = {
     "intersection_id": "deviceid signalid signalidentifier locationidentifier locationid intersection intersecti",
@@ -38,7 +33,7 @@ _SPELLINGS = {
     "trip_id": "journeyid",
     "lat": "latitude locationlatitude",
     "lon": "longitude locationlongitude lng long",
-    "speed_mps": " ".join([*_SPEED_HEADERS, "speed"]),
+    "speed_mps": "speedms speedkmh speedkph speedkmph speedmph speed",
     "heading_deg": "heading headingdegnorth",
     "approach_wkt": "wkt geometry approachw",
     "exit_wkt": "exitgeometry exitgeomet exitline",
@@ -55,16 +50,33 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
 
 
+def _named(header: Sequence[str], spellings: Collection[str], nested: bool) -> list[int]:
+    """Where `nested`, only the last part of a name such as `fix.position.lat` counts."""
+    return [i for i, name in enumerate(header) if plain(name.rpartition(".")[2] if nested else name) in spellings]
+
+
+def _chosen(header: Sequence[str], wanted: str) -> list[int]:
+    """The positions that `--column` could mean by `wanted`."""
+    return _named(header, [plain(wanted)], nested=False) or _named(header, [plain(wanted)], nested=True)
+
+
 def recognised(header: Sequence[str], table: str, options: FileOptions) -> dict[str, list[int]]:
     """The positions in `header` that could be each of the table's columns."""
     names = [plain(name) for name in header]
+    is_nested = table in FEED_TABLES and any("." in name for name in header)
     found = {}
     for column in COLUMNS[table]:
-        chosen = [plain(options.columns[column])] if column in options.columns else []
-        for spellings in (chosen, [plain(column)], _SPELLINGS.get(column, "").split()):
-            if positions := [index for index, name in enumerate(names) if name in spellings]:
-                found[column] = positions
-                break
+        own, others = plain(column), _SPELLINGS.get(column, "").split()
+        positions = (
+            (_chosen(header, options.columns[column]) if column in options.columns else [])
+            or [index for index, name in enumerate(names) if name == own]
+            or [index for index, name in enumerate(names) if name in others]
+        )
+        if not positions and is_nested and column != "speed_mps":  # A speed has more spellings: see `speeds`.
+            inner = _named(header, [own, *others], nested=True)
+            positions = inner if column in REQUIRED[table] or len(inner) == 1 else []
+        if positions:
+            found[column] = positions
     return found
 
 
@@ -83,6 +95,21 @@ def refuse_unknown_columns(options: FileOptions) -> None:
     known = {column for columns in COLUMNS.values() for column in columns}
     for name in sorted(options.columns.keys() - known):
         raise JomapError(f"--column {name}=...: no table has a column {name}. Write jomap's name first, as in ts=Zeit")
+
+
+def check_chosen_columns(tables: Mapping[str, Sequence[RawTable]], options: FileOptions, report: ReadReport) -> None:
+    """A `--column` must match in some file. The settings file serves other commands too, so it gets only a notice."""
+    for column, wanted in options.columns.items():
+        raws = [raw for table, parts in tables.items() if column in COLUMNS[table] for raw in parts]
+        if any(_chosen(raw.header, wanted) for raw in raws):
+            continue
+        cause = f"no file here is of a table that has {column}"
+        if raws:
+            cause = f"no file has a column {wanted}. {raws[0].header_place} has: {header_for_message(raws[0].header)}"
+        if column in report.flagged_columns:
+            raise JomapError(f"--column {column}={wanted}: {cause}")
+        if raws:
+            report.notice(f"The setting columns.{column} is not used: {cause}")
 
 
 def table_for_header(header: Sequence[str], options: FileOptions) -> str | None:
@@ -124,13 +151,3 @@ def locate_columns(header: Sequence[str], table: str, options: FileOptions, plac
             choices = " and ".join(header[position] for position in positions)
             raise JomapError(f"{place}: both {choices} could be {column}. Choose with --column {column}=HEADER")
     return {column: positions[0] for column, positions in found.items()}
-
-
-def speed_unit(header_name: str, options: FileOptions, place: str, report: ReadReport) -> str:
-    stated = _SPEED_HEADERS.get(plain(header_name))
-    unit = options.speed_unit or stated
-    if stated and stated != unit:
-        report.notice(f"{place}: {header_name} is read as {unit}, because --speed-unit overrules the header")
-    if not unit:
-        raise JomapError(f"{place}: the column {header_name} has no unit. Give it with --speed-unit mps, kmh or mph")
-    return unit

@@ -13,7 +13,7 @@ from jomap.core.arrays import Bools, Floats, Ints
 from jomap.core.service_day import utc
 from jomap.errors import JomapError
 from jomap.files.cells import THOUSANDS, is_blank, is_total, mask, may_be_thousands, numbers, texts
-from jomap.files.columns import locate_columns, table_for_header
+from jomap.files.columns import check_chosen_columns, locate_columns, table_for_header
 from jomap.files.formats import open_tables
 from jomap.files.local_time import NO_SUCH_TIME, edge_candidates
 from jomap.files.raw import RawTable, ReadReport
@@ -119,6 +119,7 @@ def read_counts(
         raise JomapError(f"{path}: evaluate reads the table counts, not {options.table}")
     raws, frames = open_tables(path, options, report), []
     fitting = [raw for raw in raws if table_for_header(raw.header, options) == "counts"] or raws
+    check_chosen_columns({"counts": fitting}, options, report)
     for raw in raws:
         if raw not in fitting:
             report.notice(f"{raw.name}: left out, as its header is not that of counts")

@@ -17,7 +17,7 @@ from jomap.files.columns import FEED_TABLES, table_for_name
 from jomap.files.counts import read_calibration_counts
 from jomap.files.discovery import find_tables
 from jomap.files.feed_files import read_events, read_points
-from jomap.files.formats import SUFFIXES
+from jomap.files.formats import is_read
 from jomap.files.raw import RawTable, ReadReport
 from jomap.files.small_files import read_configuration
 from jomap.settings import FileOptions
@@ -41,12 +41,15 @@ class Dataset:
         self._raws, self._options, self._report = _tables_but(ignores, folder, options, report), options, report
         for table in ("intersections", *needs):
             if table not in self._raws:
-                raise JomapError(f"{folder}: there is no {table} file, such as {table}.csv or {table}.parquet")
+                raise JomapError(
+                    f"{folder}: there is no {table} file, such as {table}.csv or {table}.parquet{report.left_out()}"
+                )
         tables = read_configuration(self._raws, set(), options, report)
         timezones = {row.intersection_id: row.timezone for row in tables["intersections"]}
         counts = read_calibration_counts(self._raws.get("calibration_counts", []), timezones, options, report)
         self.sites = site_configs({**tables, "calibration_counts": counts})
         self._points, self._cells = Points.none(), np.empty(0, dtype=np.int64)
+        self.logged_ids: set[str] = set()
         self._events: dict[str, Events] = {}
         self._detections: dict[str, Events] = {}
 
@@ -66,6 +69,7 @@ class Dataset:
         codes = [*SIGNAL_CODES, DETECTOR_ON] if any(site.detectors for site in self.sites.values()) else SIGNAL_CODES
         timezones = {name: site.intersection.timezone for name, site in self.sites.items()}
         for table in read_events(self._raws.get("signal_events", []), timezones, self._options, self._report):
+            self.logged_ids.update(table["intersection_id"].unique().to_pylist())
             table = table.filter(pc.is_in(table["event_code"], pa.array(codes, pa.int32())))
             code = np.where(mask(table["ambiguous"]), AMBIGUOUS_TIME, table["event_code"]).astype(np.int64)
             events = Events(_microseconds(table), code, np.asarray(table["parameter"], dtype=np.int64))
@@ -106,7 +110,7 @@ def _tables_but(
         tables = find_tables([folder], options, report)
     except JomapError:
         # The file that would not open may be one to ignore. If it is not, it fails again here.
-        paths = [path for path in sorted(folder.glob("*")) if path.is_dir() or path.suffix.lower() in SUFFIXES]
+        paths = [path for path in sorted(folder.glob("*")) if path.is_dir() or is_read(path)]
         named = [path for path in paths if table_for_name(path.name)]
         wanted = [path for path in named if table_for_name(path.name) not in ignores]
         if wanted == named:

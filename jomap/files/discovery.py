@@ -8,13 +8,14 @@ from jomap.errors import JomapError
 from jomap.files.columns import (
     FEED_TABLES,
     REQUIRED,
+    check_chosen_columns,
     header_for_message,
     locate_columns,
     refuse_unknown_columns,
     table_for_header,
     table_for_name,
 )
-from jomap.files.formats import MAYBE_NOTES, SUFFIXES, is_clutter, open_tables
+from jomap.files.formats import MAYBE_NOTES, SUFFIXES, UNDECODED, is_binary_log_name, is_clutter, is_read, open_tables
 from jomap.files.raw import RawTable, ReadReport, holds_rejects
 from jomap.settings import FileOptions
 
@@ -26,9 +27,13 @@ def find_tables(paths: Sequence[Path], options: FileOptions, report: ReadReport)
     for path in paths:
         found = _in_folder(path, options, report) if path.is_dir() else _in_file(path, options, report)
         if not found:
-            raise JomapError(f"{path}: no table here. Expected files such as intersections.csv and cv_points.parquet")
+            raise JomapError(
+                f"{path}: no table here. Expected files such as intersections.csv and cv_points.parquet"
+                + report.left_out()
+            )
         for table, raw in found:
             tables[table].append(raw)
+    check_chosen_columns(tables, options, report)
     return tables
 
 
@@ -99,7 +104,9 @@ def _files(folder: Path, report: ReadReport) -> list[Path]:
     for path in sorted(folder.rglob("*")):
         if is_clutter(path.relative_to(folder).parts) or path.is_dir() or holds_rejects(path):
             continue
-        if path.suffix.lower() not in SUFFIXES:
+        if is_binary_log_name(path.name):
+            report.notice(f"Left out the .dat and .datZ files in {folder}: {UNDECODED}")
+        elif not (is_read(path) if path.is_file() else path.suffix.lower() in SUFFIXES):
             if _named_table(path, folder):
                 report.notice(f"Left out {path}: not a format that is read")
         elif path.suffix.lower() == ".geojson" and path.with_suffix(".csv").exists():

@@ -9,18 +9,30 @@ import pyarrow as pa
 from jomap.core.arrays import Ints
 from jomap.errors import JomapError
 from jomap.files.cells import is_blank, numbers
-from jomap.files.columns import speed_unit
+from jomap.files.columns import locate_columns
 from jomap.files.feed_rows import UNKNOWN_ZONE, checked_rows
 from jomap.files.local_time import second_pass
+from jomap.files.one_signal import OneSignal, refuse_folders_of_signals
 from jomap.files.raw import RawTable, ReadReport
-from jomap.settings import MPS_PER_UNIT, FileOptions
-from jomap.site.records import unknown_id_hint
+from jomap.files.speeds import SpeedColumn, speed_column
+from jomap.files.unknown_ids import not_in_intersections
+from jomap.settings import FileOptions
 
 UTC_US = pa.timestamp("us", "UTC")
 
 
 def read_points(raws: Sequence[RawTable], options: FileOptions, report: ReadReport) -> Iterator[pa.Table]:
-    for rows in checked_rows(raws, "cv_points", options, report):
+    for raw in raws:
+        speed = speed_column(raw, locate_columns(raw.header, "cv_points", options, raw.header_place), options, report)
+        yield from _points_of_file(raw, speed, options, report)
+
+
+def _points_of_file(
+    raw: RawTable, speed: SpeedColumn | None, options: FileOptions, report: ReadReport
+) -> Iterator[pa.Table]:
+    for rows in checked_rows([raw], "cv_points", options, report):
+        if speed:
+            rows.columns = {**rows.columns, "speed_mps": speed.position}
         trip_id, lat, lon = rows.ids("trip_id"), numbers(rows["lat"]), numbers(rows["lon"])
         rows.reject(np.isnan(lat) | np.isnan(lon), "lat or lon is not a number")
         rows.reject((np.abs(lat) > 90) & (np.abs(lon) <= 90), "lat is beyond 90 degrees: lat and lon look swapped")
@@ -30,9 +42,8 @@ def read_points(raws: Sequence[RawTable], options: FileOptions, report: ReadRepo
             optional[name] = numbers(rows[name])
             if np.isnan(optional[name]).any():
                 rows.reject(np.isnan(optional[name]) & ~is_blank(rows[name]), f"{name} is not a number")
-        if "speed_mps" in rows.columns:
-            unit = speed_unit(rows.raw.header[rows.columns["speed_mps"]], options, rows.raw.header_place, report)
-            optional["speed_mps"] = np.round(optional["speed_mps"] * MPS_PER_UNIT[unit], 4)
+        if speed:
+            optional["speed_mps"] = np.round(optional["speed_mps"] * speed.mps_per_unit, 4)
         us, naive = rows.instants.us, rows.instants.naive & rows.keep
         if naive.any():
             if not options.timezone:
@@ -57,6 +68,9 @@ def read_events(
     written: Counter[str] = Counter()
     strangers: dict[str, str] = {}  # Ids that are not in intersections, and the first file of each.
     kept, zone_unknown = 0, False
+    logged: set[str] = set()
+    one_signal = OneSignal()
+    refuse_folders_of_signals(raws, options)
     for rows in checked_rows(raws, "signal_events", options, report):
         size = len(rows.keep)
         ids = (
@@ -71,6 +85,7 @@ def read_events(
         position = np.zeros(size, dtype=np.int64)
         signals = ids.dictionary_encode()
         names, signal = signals.dictionary.to_pylist(), np.asarray(signals.indices)
+        logged.update(names)
         known = np.array([name in timezones for name in names])[signal]
         for index in np.unique(signal[rows.keep & ~known]):
             strangers.setdefault(names[index], rows.raw.name)
@@ -90,9 +105,14 @@ def read_events(
         if twice.any():
             repeated.append(table.filter(twice))
         kept += int(rows.keep.sum())
+        if "intersection_id" not in rows.columns:
+            one_signal.add(rows.raw.name, table.filter(rows.keep & ~twice))
+        elif options.intersection_id and names != [options.intersection_id]:
+            report.notice("--intersection-id is not used for logs that have ids of their own, in a column or a folder")
         yield _events(table.filter(rows.keep & ~twice), "ts", ambiguous=False)
+    one_signal.refuse_two()
     if strangers:
-        said = _not_in_intersections(strangers, timezones)
+        said = not_in_intersections(strangers, timezones, logged)
         if zone_unknown and not options.timezone and not kept:
             raise JomapError(
                 f"{said}, and the log's local times need a zone. Give an intersections.csv with the columns "
@@ -102,14 +122,6 @@ def read_events(
         report.notice(said + assumed)
     if repeated:
         yield from _place_repeated_hours(pa.concat_tables(repeated), report)
-
-
-def _not_in_intersections(strangers: Mapping[str, str], known: Mapping[str, str]) -> str:
-    first, *others = strangers
-    more = f"; nor are {', '.join(others[:5])}{' and others' * (len(others) > 5)}" if others else ""
-    if len(others) == 1:
-        more = f"; nor is {others[0]}"
-    return f"{strangers[first]}: intersection {first} is not in intersections{unknown_id_hint(first, known)}{more}"
 
 
 def _positions(signal: Ints, names: list[str], written: Counter[str]) -> Ints:

@@ -82,7 +82,7 @@ def _rows_of_file(
     for chunk in raw.chunks():
         # In a misshapen row any field could be the trip id.
         contents = ["" if "trip_id" in columns else text for _, text in chunk.misshapen]
-        cause = f"the row does not have {len(raw.header)} fields"
+        cause = f"the row does not have {len(raw.header) - raw.path_columns} fields"
         report.reject(raw.name, cause, [number for number, _ in chunk.misshapen], contents.copy)
         if len(chunk.cells):
             instants = timestamps.read(chunk.cells.column(columns["ts"]), chunk.row_numbers)

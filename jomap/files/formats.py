@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -10,18 +11,18 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from jomap.errors import JomapError
 from jomap.files.delimited import open_delimited
 from jomap.files.geojson import open_geojson
+from jomap.files.maxtime import is_maxtime, open_maxtime
+from jomap.files.parquet import PARQUET_MARK, open_parquet
+from jomap.files.partitions import with_path_columns
 from jomap.files.raw import (
     MAX_SMALL_TABLE_BYTES,
     MAX_UNPACKED_BYTES,
     MAX_UNPACKING_RATIO,
-    Chunk,
     Opener,
     RawTable,
     ReadReport,
@@ -35,6 +36,12 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".zip", ".parquet", ".pq", ".xlsx", "
 MAYBE_NOTES = (".txt", ".json")
 _DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, pa.ArrowException, NotImplementedError, RuntimeError)
 _ALWAYS_UNPACKED_BYTES = 16 * 2**20
+_START_BYTES = 2**12
+"""Enough to pass the lines of text that open a binary log, or the comments that open an XML file."""
+UNDECODED = (
+    "a controller's binary log must be decoded first. Turn it into CSV with its maker's translator, or let ATSPM "
+    "decode it and read ATSPM's event table"
+)
 
 
 def open_tables(path: Path, options: FileOptions, report: ReadReport) -> list[RawTable]:
@@ -42,7 +49,31 @@ def open_tables(path: Path, options: FileOptions, report: ReadReport) -> list[Ra
     with _reading(path):
         if report.rejects_path and report.rejects_path.exists() and report.rejects_path.samefile(path):
             raise JomapError(f"{path}: --rejects would overwrite this input. Name another file")
-    return _open(str(path), partial(_plain, path), options, report)
+    return [with_path_columns(raw, options) for raw in _open(str(path), partial(_plain, path), options, report)]
+
+
+def is_read(path: Path) -> bool:
+    """Whether a file that was come upon in a folder is of a format to open."""
+    try:
+        return _is_read(path.name, partial(_plain, path))
+    except JomapError:  # It would not open, and its name does not say that it is a table.
+        return False
+
+
+def _is_read(name: str, opener: Opener) -> bool:
+    """Hive's Parquet files have no suffix, and most XML files are no logs, so those are told by their content."""
+    if is_binary_log_name(name):
+        return False
+    if Path(name).suffix.lower() in SUFFIXES:
+        return True
+    with opener() as stream:
+        start = stream.read(_START_BYTES)
+    is_parquet = start.startswith(PARQUET_MARK) and Path(name).suffix.lower() in ("", ".parq", ".snappy")
+    return is_parquet or (name.lower().endswith(".xml") and is_maxtime(start))
+
+
+def is_binary_log_name(name: str) -> bool:
+    return name.lower().endswith((".dat", ".datz", ".datz.gz"))
 
 
 def is_clutter(parts: tuple[str, ...]) -> bool:
@@ -57,8 +88,8 @@ def _open(name: str, opener: Opener, options: FileOptions, report: ReadReport, z
     suffix = Path(name).suffix.lower()
     if not start:
         raise JomapError(f"{name}: the file is empty")
-    if start == b"PAR1":
-        return [_open_parquet(name, opener)]
+    if start == PARQUET_MARK:
+        return [open_parquet(name, opener, report)]
     if start == b"\xd0\xcf\x11\xe0":
         raise JomapError(f"{name}: an old or encrypted Excel workbook. Save it as .xlsx or CSV")
     if name.lower().endswith((*_UNSUPPORTED, ".tar.gz")):
@@ -72,6 +103,16 @@ def _open(name: str, opener: Opener, options: FileOptions, report: ReadReport, z
     if name.lower().removesuffix(".gz").endswith((".geojson", ".json")):
         with opener() as stream:
             return [open_geojson(name, stream)]
+    with opener() as stream:
+        start = stream.read(_START_BYTES)
+    if is_maxtime(start):
+        return [open_maxtime(name, opener, options)]
+    unpacked_name = name.lower().removesuffix(".gz")
+    if unpacked_name.endswith(".xml") or start.startswith(b"<?xml"):
+        raise JomapError(f"{name}: the only XML that is read is a MaxTime log, and this has no EventResponse")
+    # Some programs call their text files .dat too.
+    if is_binary_log_name(unpacked_name) and re.search(rb"[\x01-\x08\x0e-\x19]", start):
+        raise JomapError(f"{name}: {UNDECODED}")
     return [open_delimited(name, opener, options, report)]
 
 
@@ -144,10 +185,14 @@ def _open_archive(name: str, opener: Opener, options: FileOptions, report: ReadR
         place, suffix = f"{name}/{member}", Path(member).suffix.lower()
         if is_clutter(Path(member).parts):
             continue
-        if suffix not in SUFFIXES:
+        is_locked = members[member].flag_bits & 1
+        if is_binary_log_name(member):
+            report.notice(f"Left out the .dat and .datZ files in {name}: {UNDECODED}")
+            continue
+        if suffix not in SUFFIXES and (is_locked or not _is_read(member, partial(_member, place, opener, member))):
             report.notice(f"Left out {place}: not a format that is read")
             continue
-        if members[member].flag_bits & 1:
+        if is_locked:
             raise JomapError(f"{place}: it is protected by a password. Unpack it first")
         if suffix in MAYBE_NOTES and not members[member].file_size:
             continue
@@ -158,32 +203,5 @@ def _open_archive(name: str, opener: Opener, options: FileOptions, report: ReadR
                 raise
             report.notice(f"Left out {error}")
     if not tables:
-        raise JomapError(f"{name}: the archive holds no CSV, TSV or Parquet file")
+        raise JomapError(f"{name}: the archive holds no CSV, TSV or Parquet file{report.left_out()}")
     return tables
-
-
-def _open_parquet(name: str, opener: Opener) -> RawTable:
-    def chunks() -> Iterator[Chunk]:
-        with opener() as stream:
-            row = 1
-            file = pq.ParquetFile(stream, pre_buffer=False, buffer_size=2**20)
-            for batch in file.iter_batches(2**18, use_threads=False):
-                batch.validate(full=True)  # Text that is not UTF-8 would fail later, with no file to name.
-                yield Chunk(_plain_columns(pa.table(batch)), np.arange(row, row + len(batch)))
-                row += len(batch)
-
-    try:
-        with opener() as stream:
-            return RawTable(name, _plain_columns(pq.read_schema(stream).empty_table()).column_names, chunks, name)
-    except UnicodeDecodeError:
-        raise JomapError(f"{name}: damaged (a column's name is not text)") from None
-
-
-def _plain_columns(table: pa.Table) -> pa.Table:
-    table = table.flatten()  # A struct `location` becomes `location.latitude` and so on.
-    for index, field in enumerate(table.schema):
-        if pa.types.is_dictionary(field.type):
-            table = table.set_column(index, field.name, table.column(index).cast(field.type.value_type))
-        elif pa.types.is_string_view(field.type):
-            table = table.set_column(index, field.name, table.column(index).cast(pa.string()))
-    return table

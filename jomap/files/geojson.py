@@ -21,7 +21,7 @@ def open_geojson(name: str, stream: IO[bytes]) -> RawTable:
             raise JomapError(f"{name}: this is Esri JSON. Export it as GeoJSON, in WGS84")
         features = [collection] if collection.get("type") == "Feature" else collection["features"]
         crs = str(collection["crs"]["properties"]["name"]) if collection.get("crs") else "CRS84"
-        records = [{**(feature["properties"] or {}), **_geometry(feature.get("geometry"))} for feature in features]
+        records = [_flat(feature["properties"] or {}) | _geometry(feature.get("geometry")) for feature in features]
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise JomapError(f"{name}: not a GeoJSON feature collection ({str(error)[:200]})") from None
     if not _DEGREES.search(crs):
@@ -30,6 +30,14 @@ def open_geojson(name: str, stream: IO[bytes]) -> RawTable:
         raise JomapError(f"{name}: there are no features")
     header = list(dict.fromkeys(key for record in records for key in record))
     return RawTable.of_rows(name, header, [[_text(record.get(key)) for key in header] for record in records], 1)
+
+
+def _flat(properties: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """An object `metrics` becomes `metrics.speed` and so on."""
+    flat: dict[str, Any] = {}
+    for key, value in properties.items():
+        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
 
 
 def _geometry(geometry: dict[str, Any] | None) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import csv
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -40,6 +40,8 @@ class RawTable:
     """Reads from the top at each call."""
     header_place: str
     is_sheet: bool = False
+    path_columns: int = 0
+    """How many columns at the end of the header come from the names of folders."""
 
     @classmethod
     def of_rows(cls, name: str, header: list[str], rows: Sequence[Sequence[str]], first_row: int) -> Self:
@@ -59,6 +61,8 @@ class ReadReport:
     """Notices for the user, and rejected rows, which go to `rejects_path` if one is given."""
 
     rejects_path: Path | None = None
+    flagged_columns: Collection[str] = ()
+    """The columns that `--column` named for this command, as against the settings file for all commands."""
     notices: list[str] = field(default_factory=list)
     rejected: Counter[tuple[str, str]] = field(default_factory=Counter)
     _first_rows: dict[tuple[str, str], int] = field(default_factory=dict)
@@ -70,6 +74,10 @@ class ReadReport:
     def notice(self, text: str) -> None:
         if text not in self.notices:
             self.notices.append(text)
+
+    def left_out(self) -> str:
+        """The first files that were passed over, to end the message that a table is missing."""
+        return "".join([f". {text}" for text in self.notices if text.startswith("Left out")][:3])
 
     def reject(self, file: str, cause: str, row_numbers: Sequence[int], texts: Callable[[], Sequence[str]]) -> None:
         if not len(row_numbers):

@@ -48,10 +48,11 @@ def _rows(raw: RawTable, table: str, options: FileOptions, report: ReadReport) -
     if unread := [name for index, name in enumerate(raw.header) if name and index not in columns.values()]:
         report.notice(f"{raw.name}: not columns of {table}, so not read: {', '.join(unread)[:200]}")
     rows: dict[int, dict[str, Any]] = {}
+    width = len(raw.header) - raw.path_columns
     for chunk in raw.chunks():
         for number, _ in chunk.misshapen[:1]:
             raise JomapError(
-                f"{raw.name}, row {number}: the row does not have the header's {len(raw.header)} fields. "
+                f"{raw.name}, row {number}: the row does not have the header's {width} fields. "
                 "A value that holds the delimiter, as WKT does, needs quotation marks"
             )
         for name in filter(columns.__contains__, ("offset_s", "channel")):  # No other column here reaches a thousand.

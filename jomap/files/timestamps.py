@@ -17,9 +17,10 @@ from jomap.files.raw import Chunk, RawTable
 from jomap.settings import FileOptions
 
 _EARLIEST_US, _LATEST_US = 631_152_000 * 10**6, 4_102_444_800 * 10**6  # 1990 and 2100.
-_CLOCK_ONLY = r"(?i)^\d{1,2}:\d\d(:\d\d)?([.,]\d+)?( ?[AP]M)?$"
+_CLOCK_ONLY = r"(?i)^\d{1,2}:\d\d?(:\d\d?)?([.,]\d+)?( ?[AP]M)?$"
 _PARTS = (
-    r"(?i)^(?P<date>.{6,}?)(?:,?[\sT_]+(?P<hour>\d{1,2})[:.](?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d(?:[.,]\d+)?))?"
+    r"(?i)^(?P<date>.{6,}?)(?:,?[\sT_]+(?P<hour>\d{1,2})[:.](?P<minute>[0-5]?\d)"
+    r"(?:(?P<mark>[:.])(?P<second>[0-5]?\d(?:[.,]\d+)?))?"
     r"[\s\x{202f}\x{a0}]*(?:(?P<half>[AP])\.?M\.?)?\s*(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d{1,2}(?::?\d\d)?)?)?$"
 )
 
@@ -100,7 +101,11 @@ class TimestampReader:
         offset_s = np.array([_offset_s(zone) for zone in zones.dictionary.to_pylist()])[np.asarray(zones.indices)]
         whole_s = (day * 86_400 + hour * 3600 + minute * 60 - offset_s).astype(np.int64)
         us = whole_s * 10**6 + np.rint(second * 1e6).astype(np.int64)
-        return Instants(us, mask(pc.equal(part("zone"), "")), _plausible(us) & (hour * 60 + minute <= 1440))
+        # 8:0:4 is clear, but 8:0 may be cut short, and in 8:05.3 the last digit may be a fraction.
+        padded = mask(pc.equal(pc.utf8_length(part("minute")), 2))
+        padded &= mask(pc.match_substring_regex(part("second"), r"^(\d\d|$)"))
+        valid = _plausible(us) & (hour * 60 + minute <= 1440) & (padded | mask(pc.equal(part("mark"), ":")))
+        return Instants(us, mask(pc.equal(part("zone"), "")), valid)
 
     def _every_date(self) -> Iterator[str]:
         for chunk in self._raw.chunks():
@@ -125,7 +130,7 @@ def with_dates_joined(raw: RawTable, position: int) -> RawTable:
                 clock = texts(column)
                 day = pc.replace_substring_regex(texts(chunk.cells.column(dates[0])), r"[ T]0?0:00[:.0]*$", "")
                 # Hours, minutes and seconds: a spreadsheet's 01:58.1 is minutes and seconds.
-                alone = pc.match_substring_regex(clock, r"^\d{1,2}:\d\d:\d\d")
+                alone = pc.match_substring_regex(clock, r"^\d{1,2}:\d\d?:\d")
                 whole = pc.if_else(alone, pc.binary_join_element_wise(day, clock, " "), clock)
                 yield replace(chunk, cells=chunk.cells.set_column(position, "ts", whole))
             else:

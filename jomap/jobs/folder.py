@@ -14,6 +14,7 @@ from jomap.feeds.rows import Feeds
 from jomap.feeds.source_rows import SourceRows
 from jomap.files.dataset import Dataset
 from jomap.files.raw import ReadReport
+from jomap.files.unknown_ids import no_id_matches
 from jomap.network.neighbours import Neighbours
 from jomap.pipeline.day import DayInputs
 from jomap.pipeline.estimate import DayResult
@@ -60,6 +61,8 @@ def folder_results(
 ) -> list[DayResult]:
     dataset = Dataset(folder, settings.files, report)
     dataset.read_feeds(area_around(site.movements) for site in dataset.sites.values() if site.movements)
+    if dataset.logged_ids and dataset.logged_ids.isdisjoint(dataset.sites):
+        raise JomapError(f"{folder}: {no_id_matches(dataset.logged_ids, dataset.sites)}")
     days = {name: days_with_rows(dataset, site) for name, site in dataset.sites.items() if site.movements}
     for name in dataset.sites.keys() - {name for name, dates in days.items() if dates}:
         report.notice(f"Intersection {name}: left out, as it has no movements or no rows in either feed")

@@ -28,6 +28,7 @@ GREENS = {
     "udot/SplitFailECPhaseIndications.csv": ("7115", {2: 72}, {"date_order": "mdy"}),
     "udot/7115TerminationData.csv": ("7115", {2: 185, 4: 181}, NO_HEADER),
     "udot/WaitTime_EventLogs.csv": ("7115", dict.fromkeys(range(1, 9), 0), {}),
+    "udot/maxtime.xml": ("1015", {1: 5, 2: 21, 3: 1, 4: 18, 5: 10, 6: 20, 8: 18}, {}),
 }
 
 
@@ -81,6 +82,13 @@ def test_a_log_loaded_alone_says_what_it_needs(database, file, cause):
 )
 def test_dates_and_half_days_are_read_as_meant(file, first):
     assert events(f"udot/{file}").ts[0] == datetime(*first, tzinfo=ZoneInfo(ZONE))
+
+
+@pytest.mark.parametrize(("file", "rows"), [("one-digit-seconds.csv", 2170), ("maxtime.xml", 3001)])
+def test_every_row_is_read(file, rows):
+    options, report = FileOptions(timezone=ZONE), ReadReport()
+    raws = find_tables([REAL_LOGS / "udot" / file], options, report)["signal_events"]
+    assert sum(map(len, read_events(raws, {}, options, report))) == rows
 
 
 def test_greens_recur_at_the_cycle_length():

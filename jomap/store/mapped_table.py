@@ -11,6 +11,7 @@ from jomap.core.arrays import Ints
 from jomap.core.service_day import utc
 from jomap.errors import JomapError
 from jomap.files.local_time import utc_candidates
+from jomap.files.unknown_ids import no_id_matches
 from jomap.settings import CountsSource, DetectorsSource, EventsSource, PointsSource
 from jomap.store.bulk import POSTGRES_EPOCH_US
 from jomap.store.connection import DatabaseUnavailable, Session
@@ -19,6 +20,34 @@ TimedSource = PointsSource | EventsSource | CountsSource
 US_PER_UNIT = {"s": 10**6, "ms": 10**3, "us": 1}
 _WHOLE_NUMBERS = {"int2": 2**15, "int4": 2**31, "int8": 2**63}
 _NUMBERS = (*_WHOLE_NUMBERS, "numeric", "float4", "float8")
+_ROWS_FOR_IDS = 100_000
+"""How many rows are read for examples of a table's ids. Numerical: it takes a moment, however large the table."""
+
+
+def find_table(session: Session, schema: str | None, table: str) -> dict[str, Any] | None:
+    """The `oid`, `nspname` and `relname` of a table or view, named as written or in lower case."""
+    parts = [part for part in (schema, table) if part]
+    spellings = [parts, [part.lower() for part in parts]]
+    if len(parts) == 1 and parts[0].count(".") == 1:
+        spellings += [parts[0].split("."), parts[0].lower().split(".")]
+    for names in spellings:
+        for row in session.rows(
+            "SELECT c.oid, nspname, relname FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace "
+            "WHERE relname = %s AND relkind IN ('r', 'p', 'v', 'm', 'f') "
+            "AND coalesce(nspname = %s, pg_table_is_visible(c.oid))",
+            [names[-1], names[0] if len(names) == 2 else None],
+        ):
+            return row
+    return None
+
+
+def column_types(session: Session, table_oid: int) -> dict[str, str]:
+    query = (
+        "SELECT attname, coalesce(base.typname, own.typname) AS type FROM pg_attribute "
+        "JOIN pg_type own ON own.oid = atttypid LEFT JOIN pg_type base ON base.oid = own.typbasetype "
+        "WHERE attrelid = %s AND attnum > 0 AND NOT attisdropped ORDER BY attnum"
+    )
+    return {row["attname"]: row["type"] for row in session.rows(query, [table_oid])}
 
 
 class MappedTable:
@@ -29,15 +58,12 @@ class MappedTable:
     ) -> None:
         """An `optional` column that has not been renamed is NULL if the table lacks it."""
         self._session, self._source, self._place = session, source, f"[sources.{section}]"
-        table = self._find_table()
+        table = find_table(session, source.schema_name, source.table)
+        if not table:
+            raise self._error(f"there is no table or view {'.'.join(filter(None, (source.schema_name, source.table)))}")
         self._table_name = table["relname"]
         self._names: dict[str, sql.Composable] = {"table": sql.Identifier(table["nspname"], table["relname"])}
-        query = (
-            "SELECT attname, coalesce(base.typname, own.typname) AS type FROM pg_attribute "
-            "JOIN pg_type own ON own.oid = atttypid LEFT JOIN pg_type base ON base.oid = own.typbasetype "
-            "WHERE attrelid = %s AND attnum > 0 AND NOT attisdropped ORDER BY attnum"
-        )
-        types = {row["attname"]: row["type"] for row in session.rows(query, [table["oid"]])}
+        types = column_types(session, table["oid"])
         self._types = {}
         for ours, theirs in source.columns.model_dump(exclude_none=True).items():
             same = [name for name in types if name == theirs] or [n for n in types if n.lower() == theirs.lower()]
@@ -55,20 +81,13 @@ class MappedTable:
         except JomapError as error:
             raise self._error(str(error)) from None
 
-    def _find_table(self) -> dict[str, Any]:
-        parts = [part for part in (self._source.schema_name, self._source.table) if part]
-        spellings = [parts, [part.lower() for part in parts]]
-        if len(parts) == 1 and parts[0].count(".") == 1:
-            spellings += [parts[0].split("."), parts[0].lower().split(".")]
-        for names in spellings:
-            for row in self._session.rows(
-                "SELECT c.oid, nspname, relname FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace "
-                "WHERE relname = %s AND relkind IN ('r', 'p', 'v', 'm', 'f') "
-                "AND coalesce(nspname = %s, pg_table_is_visible(c.oid))",
-                [names[-1], names[0] if len(names) == 2 else None],
-            ):
-                return row
-        raise self._error(f"there is no table or view {'.'.join(parts)}")
+    def refuse_other_ids(self, ids: Sequence[str]) -> None:
+        """A table that has rows, but none for any of these intersections, writes its ids another way."""
+        if ids and not self._exists(self._of(ids)):
+            query = "SELECT DISTINCT id::text FROM (SELECT {intersection_id} AS id FROM {table} LIMIT {rows}) first"
+            rows = self._session.rows(self._sql(query, rows=_ROWS_FOR_IDS))
+            if theirs := [row["id"] for row in rows if row["id"] is not None]:
+                raise self._error(no_id_matches(theirs, ids))
 
     def _error(self, cause: str) -> JomapError:
         return JomapError(f"{self._place}: {cause}")

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from jomap.feeds.rows import AMBIGUOUS_TIME, Events, Points
-from jomap.settings import Sources
+from jomap.settings import EventsSource, Sources
 from jomap.site.grid import Area
+from jomap.store.atspm5 import CompressedEvents
 from jomap.store.configuration import SiteReader, timezones
 from jomap.store.connection import Database, Session
 from jomap.store.feeds import StoredFeeds
@@ -24,7 +25,7 @@ class MappedFeeds(StoredFeeds):
         points, events = sources.cv_points, sources.signal_events
         self.identity = sources.model_dump_json(include={"cv_points", "signal_events"})
         self._points = MappedPoints(others[points.conn_id], points) if points else None
-        self._events = MappedEvents(others[events.conn_id], events, timezones(session)) if events else None
+        self._events = _open_log(others[events.conn_id], events, timezones(session)) if events else None
 
     def points(self, area: Area, start_s: float, end_s: float) -> Points:
         return (self._points.read if self._points else super().points)(area, start_s, end_s)
@@ -55,6 +56,12 @@ class MappedFeeds(StoredFeeds):
 
     def latest_s(self, intersection_id: str) -> float | None:
         return (self._events.latest_s if self._events else super().latest_s)(intersection_id)
+
+
+def _open_log(session: Session, source: EventsSource, zones: dict[str, str]) -> CompressedEvents | MappedEvents:
+    log = CompressedEvents.find(session, source, zones) or MappedEvents(session, source, zones)
+    log.refuse_other_ids(list(zones))
+    return log
 
 
 @contextmanager

@@ -72,6 +72,7 @@ def _in_database(
     from jomap.cli.database import link_sources, open_database
     from jomap.core.service_day import dates_between, local_date
     from jomap.store.configuration import intersection_ids
+    from jomap.store.logged_ids import unmatched_log
     from jomap.store.schema import require_current
     from jomap.store.sources import open_feeds, open_sites
 
@@ -79,6 +80,8 @@ def _in_database(
     with open_database(url) as database, database.connect() as session:
         require_current(session)
         link_sources(database, settings.sources)
+        if not settings.sources.signal_events and (unmatched := unmatched_log(session)):
+            reading.report.notice(f"signal_events: {unmatched}")
         with (
             open_feeds(database, session, settings.sources) as feeds,
             open_sites(database, session, settings.sources) as sites,

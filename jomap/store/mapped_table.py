@@ -20,7 +20,7 @@ TimedSource = PointsSource | EventsSource | CountsSource
 US_PER_UNIT = {"s": 10**6, "ms": 10**3, "us": 1}
 _WHOLE_NUMBERS = {"int2": 2**15, "int4": 2**31, "int8": 2**63}
 _NUMBERS = (*_WHOLE_NUMBERS, "numeric", "float4", "float8")
-_ROWS_FOR_IDS = 100_000
+ROWS_FOR_IDS = 100_000
 """How many rows are read for examples of a table's ids. Numerical: it takes a moment, however large the table."""
 
 
@@ -85,7 +85,7 @@ class MappedTable:
         """A table that has rows, but none for any of these intersections, writes its ids another way."""
         if ids and not self._exists(self._of(ids)):
             query = "SELECT DISTINCT id::text FROM (SELECT {intersection_id} AS id FROM {table} LIMIT {rows}) first"
-            rows = self._session.rows(self._sql(query, rows=_ROWS_FOR_IDS))
+            rows = self._session.rows(self._sql(query, rows=ROWS_FOR_IDS))
             if theirs := [row["id"] for row in rows if row["id"] is not None]:
                 raise self._error(no_id_matches(theirs, ids))
 

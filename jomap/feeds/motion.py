@@ -13,8 +13,10 @@ HARDEST_MPS2 = 3.0
 """The most that a vehicle keeps up, braking, starting or turning. Assumed: twice what is comfortable."""
 FASTEST_MPS = 45
 """Assumed: no vehicle passes a signal faster than 160 km/h."""
-_LEAST_SLACK_M, _SLACK_PER_MEDIAN = 20, 7
-"""GPS error that is still ordinary. Assumed: a wide road, or seven times the median departure of a noisy feed."""
+_SLACK_LIMITS_M = 20, 80
+"""GPS error that is still ordinary. Assumed: from the width of a road to that of a block."""
+_SLACK_PER_QUARTILE = 10
+"""Between them, over the lower quartile of the departures, which even many faults hardly move. Assumed: 7 sigma."""
 _CLOSE_S = 5
 """Assumed: over a longer step, driving hides the GPS error."""
 _LONGEST_INTERVAL_S = 120
@@ -76,4 +78,4 @@ class Motion:
     def slack_m(self) -> float:
         off_m = self.departures_m()[0][self.step_s <= _CLOSE_S]
         off_m = off_m[np.isfinite(off_m)]
-        return max(_LEAST_SLACK_M, _SLACK_PER_MEDIAN * float(np.median(off_m)) if len(off_m) else 0)
+        return float(np.clip(_SLACK_PER_QUARTILE * np.quantile(off_m, 0.25) if len(off_m) else 0, *_SLACK_LIMITS_M))

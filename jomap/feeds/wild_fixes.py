@@ -14,30 +14,33 @@ _LONGEST_RUN = 6
 """Reports. Assumed: a receiver recovers from a reflection within about twenty seconds."""
 _REACH = 12
 """Numerical: the reports on each side of a doubtful one that are looked at with it."""
+_MOST_AT_ONCE = 50
+"""Numerical: bounds the doubtful reports that are looked at together, as the work grows with their square."""
 
 
 def wild_fixes(motion: Motion, slack_m: float) -> Bools:
     off_m, allowed_m = motion.departures_m()
     wild = np.zeros(len(off_m), dtype=np.bool_)
     trip = motion.trip_number
-    for doubtful in np.flatnonzero(off_m > allowed_m + slack_m):
-        near = np.arange(max(doubtful - _REACH, 0), min(doubtful + _REACH + 1, len(trip)))
-        near = near[trip[near] == trip[doubtful]]
-        _take_out(near, doubtful, wild, motion.time_s, motion.east_m, motion.north_m, slack_m)
+    doubtful = np.flatnonzero(off_m > allowed_m + slack_m)
+    apart = (np.diff(doubtful) > _REACH) | (np.diff(trip[doubtful]) != 0)
+    for cluster in np.split(doubtful, np.flatnonzero(apart) + 1):
+        for some in np.split(cluster, range(_MOST_AT_ONCE, len(cluster), _MOST_AT_ONCE)) if len(cluster) else ():
+            near = np.arange(max(some[0] - _REACH, 0), min(some[-1] + _REACH + 1, len(trip)))
+            _take_out(near[trip[near] == trip[some[0]]], wild, motion.time_s, motion.east_m, motion.north_m, slack_m)
     return wild
 
 
 @kernel
-def _take_out(near: Ints, doubtful: int, wild: Bools, t: Floats, x: Floats, y: Floats, slack_m: float) -> None:
-    for _ in range(_LONGEST_RUN):
+def _take_out(near: Ints, wild: Bools, t: Floats, x: Floats, y: Floats, slack_m: float) -> None:
+    for _ in near:
         kept = near[~wild[near]]
         worst_m, worst_from, worst_to = slack_m, 0, 0
         for first in range(len(kept)):
             for end in range(first + 1, min(first + _LONGEST_RUN, len(kept)) + 1):
-                if kept[first] <= doubtful + 1 and kept[end - 1] >= doubtful - 1:
-                    excess_m = _excess_m(kept, first, end, t, x, y)
-                    if excess_m > worst_m:
-                        worst_m, worst_from, worst_to = excess_m, first, end
+                excess_m = _excess_m(kept, first, end, t, x, y)
+                if excess_m > worst_m:
+                    worst_m, worst_from, worst_to = excess_m, first, end
         if worst_to == 0:
             return
         for k in range(worst_from, worst_to):

@@ -19,6 +19,7 @@ from jomap.estimation.smoother.totals import Totals
 from jomap.feeds.rows import Events, Points
 from jomap.feeds.source_rows import SourceRows
 from jomap.network.calibration import Calibration
+from jomap.network.sparse_doubt import with_sparse_doubt
 from jomap.observation.assumptions import Doubts, find_doubts
 from jomap.observation.observe import Observation, observe
 from jomap.priors.feed_change import feed_changed
@@ -77,6 +78,7 @@ def estimate_day(
     observation, log = repaired.observation, repaired.log
     run_columns = feed_totals(day_rows, repaired.mending) | {"clock_correction_s": repaired.clock_correction_s}
     _refuse_foreign_log(observation, log, day_rows.events)
+    calibration = with_sparse_doubt(calibration, observation.points)
     priors = _fit_priors(config, summaries, calibration)
     estimates = _estimate(observation, priors, summaries, calibration)
     findings = [finding for finding in check_observation(observation, log) if finding.flag]

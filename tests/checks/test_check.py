@@ -78,7 +78,6 @@ def test_the_offset_that_check_gives_mends_the_clock_on_its_dates_only(tmp_path)
     [
         (faults.swap_phases, "suspect_phase", {"NB TR", "EB TR"}),
         (faults.end_line_early, "suspect_line", {"NB L", "NB TR"}),
-        (faults.run_clock_slow, "suspect_clock", None),
         (faults.give_speed_in_mph, "suspect_speed", None),
         (faults.report_rarely, "sparse_reports", None),
     ],

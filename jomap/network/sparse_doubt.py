@@ -1,0 +1,26 @@
+"""The doubt about scale that sparse reports add. They blur the pattern of stops, and miss the short ones."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jomap.feeds.motion import Motion
+from jomap.feeds.rows import Points
+from jomap.network.calibration import Calibration
+
+_DENSE_S = 5
+"""The longest interval for which the rest of the method's errors were fitted."""
+_LOG_SD_PER_S, _LARGEST_LOG_SD = 0.015, 0.4
+"""Fitted on simulation: the error of a total, for each second beyond that, and at most."""
+_COUNTED_SHARE = 0.5
+"""Assumed: what is left of it with a count in the area, as the CVs that are missed differ between movements."""
+
+
+def with_sparse_doubt(calibration: Calibration, points: Points) -> Calibration:
+    intervals_s = Motion.of(points).intervals_s() if len(points) else np.empty(0)
+    if not len(intervals_s) or (interval_s := float(np.median(intervals_s))) <= _DENSE_S:
+        return calibration
+    log_sd = min(_LOG_SD_PER_S * (interval_s - _DENSE_S), _LARGEST_LOG_SD)
+    by_movement = np.where(np.array(calibration.penetration_source) == "queues", log_sd, _COUNTED_SHARE * log_sd)
+    loading = np.r_[by_movement, np.zeros(len(by_movement))]
+    return replace(calibration, covariance=calibration.covariance + np.outer(loading, loading))

@@ -1,0 +1,132 @@
+"""Spoilt feeds against the clean one that they were made from."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from jomap.core.arrays import joined, take
+from jomap.feeds.mending import Mending, mend
+from jomap.feeds.rows import Points
+from tests.support import assert_same_rows, estimate, has_flag, load_site, run, site, stored
+from tests.trajectories.tracks import reports
+
+STOPS_ONCE = (0, 0, -400), (30, 0, -40), (70, 0, -40), (85, 0, 140)
+
+
+def points_of(frame):
+    trip, ts_us = pd.factorize(frame.trip_id)[0], frame.ts.dt.as_unit("us").astype("int64").to_numpy()
+    return Points(trip, ts_us, *(frame[name].to_numpy(float) for name in ("lat", "lon", "speed_mps"))).cleaned()
+
+
+def of_trips(frame, one_in):
+    return pd.factorize(frame.trip_id)[0] % one_in == 0
+
+
+def no_speed(frame):
+    return frame.drop(columns="speed_mps")
+
+
+def filler_speed(frame):
+    return frame.assign(speed_mps=frame.speed_mps.mask(of_trips(frame, 3), -1))
+
+
+def zero_speed(frame):
+    return frame.assign(speed_mps=frame.speed_mps.mask(of_trips(frame, 3), 0))
+
+
+def held_speed(frame):
+    return frame.assign(speed_mps=frame.speed_mps.where(frame.speed_mps >= 1.5).groupby(frame.trip_id).ffill())
+
+
+def runs_of_jumps(frame):
+    return frame.assign(lon=frame.lon + 0.0015 * (frame.groupby("trip_id").cumcount() % 23).between(10, 12))
+
+
+def shared_id(frame):
+    return frame.assign(trip_id=frame.trip_id.mask(of_trips(frame, 4), "0"))
+
+
+def changing_ids(frame):
+    period = (frame.ts - frame.ts.min()).dt.total_seconds() + 7 * pd.factorize(frame.trip_id)[0]
+    return frame.assign(trip_id=frame.trip_id + "/" + (period // 60).astype(str))
+
+
+@pytest.fixture(scope="module")
+def clean():
+    return estimate(site(hours=3))
+
+
+@pytest.mark.parametrize(
+    "spoil", [no_speed, filler_speed, zero_speed, held_speed, runs_of_jumps, shared_id, changing_ids]
+)
+def test_a_spoilt_feed_gives_the_clean_answer(clean, spoil):
+    made = site(hours=3)
+    made.cv_points = spoil(made.cv_points)
+    rows = estimate(made)
+    assert rows.cv_count.sum() == pytest.approx(clean.cv_count.sum(), rel=0.03)
+    assert rows.demand_smoothed.sum() == pytest.approx(clean.demand_smoothed.sum(), rel=0.05)
+    spoilt, right = (one.groupby(["approach", "turns"]).demand_smoothed.sum() for one in (rows, clean))
+    assert spoilt.tolist() == pytest.approx(right.tolist(), rel=0.15)
+
+
+def test_a_sound_feed_is_left_alone():
+    points = points_of(site().cv_points)
+    mended, mending = mend(points)
+    assert (mended.digest(), mending) == (points.digest(), Mending())
+
+
+@pytest.mark.parametrize("wild", [[20], [20, 21, 22], [0], [85], [40, 42]])
+def test_exactly_the_wild_fixes_are_dropped(wild):
+    track = reports(*STOPS_ONCE)
+    track.lon[wild] += 0.002
+    mended, mending = mend(track)
+    assert (sorted(set(range(86)) - set(mended.time_s)), mending.points_wild) == (wild, len(wild))
+
+
+def test_two_vehicles_under_one_id_are_parted_where_their_ways_cross():
+    north, east = reports((0, 0, -300), (50, 0, 300)), reports((0, -330, 0), (50, 420, 0))
+    mended, mending = mend(joined([north, east, reports((500, 0, -300), (550, 0, 300), trip=1)]).cleaned())
+    parted = [take(mended, mended.trip == trip) for trip in np.unique(mended.trip[mended.time_s < 100])]
+    assert mending.trips_parted == 2
+    assert sorted((np.ptp(one.lon) == 0, np.ptp(one.lat) == 0) for one in parted) == [(False, True), (True, False)]
+
+
+def test_a_changed_id_is_joined_to_its_own_vehicle_and_not_to_one_that_comes_the_other_way():
+    track = reports(*STOPS_ONCE)
+    pieces = replace(track, trip=np.searchsorted([15, 50], track.time_s))
+    mended, mending = mend(joined([pieces, reports((86, -8, 145), (130, -8, -400), trip=9)]).cleaned())
+    assert (mending.trips_joined, np.unique(mended.trip, return_counts=True)[1].tolist()) == (2, [86, 45])
+
+
+def test_a_feed_with_one_id_for_all_has_no_estimate_and_says_why(database):
+    made = site(hours=0.5)
+    made.cv_points["trip_id"] = "0"
+    load_site(database, made)
+    assert set(run(database, "2025-06-10").values()) == {"no_data"}
+    assert "every trip id is shared" in stored(database, "runs").reason[0]
+
+
+def test_repairs_are_counted_and_the_database_gives_the_rows_of_the_files(database):
+    made = site(hours=1)
+    made.cv_points = shared_id(changing_ids(zero_speed(runs_of_jumps(made.cv_points))))
+    load_site(database, made)
+    run(database, "2025-06-10")
+    assert_same_rows(stored(database), estimate(made))
+    quality = stored(database, "data_quality").iloc[0]
+    assert (quality[["points_wild", "speeds_replaced", "trips_parted", "trips_joined"]] > 10).all()
+    assert quality.points_dropped >= quality.points_wild + quality.points_unplaced
+    assert "wild_fixes" in quality.reason
+
+
+def test_sparse_reports_are_flagged_and_widen_the_interval(clean):
+    made = site(hours=3)
+    made.cv_points = made.cv_points[made.cv_points.groupby("trip_id").cumcount() % 5 == 0]
+    rows = estimate(made).query("status == 'ok'")
+    assert has_flag(rows, "sparse_reports").all()
+    assert (
+        rows.error_day_sd.sum() / rows.demand_smoothed.sum()
+        > 0.15
+        > clean.error_day_sd.sum() / clean.demand_smoothed.sum()
+    )

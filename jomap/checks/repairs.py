@@ -36,7 +36,8 @@ class Repaired:
 
     @property
     def clock_correction_s(self) -> float | None:
-        return round(max((end for one in self.clock for end in one.offsets_s), key=abs), 1) if self.clock else None
+        ends_s = sorted((end for one in self.clock for end in one.offsets_s), key=abs)
+        return round(ends_s[-1], 1) if ends_s else None
 
 
 def observe_repaired(

@@ -39,7 +39,7 @@ class Motion:
 
     @property
     def begins(self) -> Bools:
-        return np.r_[True, self.trip[1:] != self.trip[:-1]]
+        return np.asarray(np.r_[True, self.trip[1:] != self.trip[:-1]])
 
     @property
     def trip_number(self) -> Ints:

@@ -15,6 +15,10 @@ _SPEED_BASE_S = 2.5
 """A piece's speed is taken over at least this. Assumed: long enough for GPS error to matter little."""
 _TURNING_BACK_MPS = 4
 """Assumed: faster than this in opposite directions, one vehicle is leaving the area and another entering it."""
+_CONTROL_DELAY_S = 40
+"""Numerical: longer than any break, so that the links found after this delay are all by chance."""
+_OVER_CHANCE = 3
+"""Assumed: ids change in this feed if there are so many times more links than chance gives. Else none is made."""
 _MOST_CANDIDATES = 64
 """Numerical: the pieces that are tried after each one's end."""
 
@@ -27,14 +31,26 @@ def joined_trips(motion: Motion, slack_m: float) -> Ints:
     if not len(intervals_s := motion.intervals_s()):
         return whole
     interval_s = max(float(np.median(intervals_s)), 1e-3)
-    ending, starting = _candidates(motion, first, last, interval_s)
+    follows = _links(motion, first, last, interval_s, slack_m, 0)
+    by_chance = len(_links(motion, first, last, interval_s, slack_m, _CONTROL_DELAY_S))
+    if len(follows) > _OVER_CHANCE * by_chance:
+        for piece in sorted(follows, key=lambda piece: motion.time_s[first[piece]]):
+            whole[piece] = whole[follows[piece]]
+    return whole
+
+
+def _links(
+    motion: Motion, first: Ints, last: Ints, interval_s: float, slack_m: float, delay_s: float
+) -> dict[int, int]:
+    """The piece that each piece would carry on from, had every piece ended `delay_s` later."""
+    ending, starting = _candidates(motion, first, motion.time_s[last] + delay_s, interval_s)
     reports = int(np.ceil(_SPEED_BASE_S / interval_s))
     leaving = _velocity_mps(motion, np.maximum(last - reports, first), last)[:, ending]
     entering = _velocity_mps(motion, first, np.minimum(first + reports, last))[:, starting]
     leaving, entering = np.where(np.isnan(leaving), entering, leaving), np.where(np.isnan(entering), leaving, entering)
 
     end, start = last[ending], first[starting]
-    break_s = motion.time_s[start] - motion.time_s[end]
+    break_s = motion.time_s[start] - motion.time_s[end] - delay_s
     moved_m = np.array([axis[start] - axis[end] for axis in (motion.east_m, motion.north_m)])
     off_m = np.hypot(*(moved_m - break_s * (leaving + entering) / 2))
     change_mps = np.hypot(*(entering - leaving))
@@ -50,16 +66,14 @@ def joined_trips(motion: Motion, slack_m: float) -> Ints:
         if ending[pair] not in continued and starting[pair] not in follows:
             follows[starting[pair]] = ending[pair]
             continued.add(ending[pair])
-    for piece in sorted(follows, key=lambda piece: motion.time_s[first[piece]]):
-        whole[piece] = whole[follows[piece]]
-    return whole
+    return follows
 
 
-def _candidates(motion: Motion, first: Ints, last: Ints, interval_s: float) -> tuple[Ints, Ints]:
+def _candidates(motion: Motion, first: Ints, ends_s: Floats, interval_s: float) -> tuple[Ints, Ints]:
     """Pairs of a trip that ends and one that starts soon after."""
     order = np.lexsort((motion.east_m[first], motion.north_m[first], motion.time_s[first]))
     breaks_s = _LEAST_INTERVALS * interval_s, min(_MISSED_REPORTS * interval_s, _LONGEST_BREAK_S)
-    low, high = (np.searchsorted(motion.time_s[first[order]], motion.time_s[last] + one_s) for one_s in breaks_s)
+    low, high = (np.searchsorted(motion.time_s[first[order]], ends_s + one_s) for one_s in breaks_s)
     counts = np.clip(high - low, 0, _MOST_CANDIDATES)
     ending = np.repeat(np.arange(len(first)), counts)
     return ending, order[low[ending] + np.arange(len(ending)) - (np.cumsum(counts) - counts)[ending]]

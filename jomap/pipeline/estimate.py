@@ -76,7 +76,8 @@ def estimate_day(
     day_rows = rows.between(*config.day.span_s)
     repaired = observe_repaired(config, rows, calibration.geometry, daily_shape(summaries.earlier_days))
     observation, log = repaired.observation, repaired.log
-    run_columns = feed_totals(day_rows, repaired.mending) | {"clock_correction_s": repaired.clock_correction_s}
+    run_columns = feed_totals(day_rows, repaired.mending)
+    run_columns["clock_correction_s"] = repaired.clock_correction_s
     _refuse_foreign_log(observation, log, day_rows.events)
     calibration = with_sparse_doubt(calibration, observation.points)
     priors = _fit_priors(config, summaries, calibration)

@@ -99,7 +99,8 @@ class CompressedEvents:
             f'AND "Data" IS NOT NULL AND {{last}} > {{start}} AND {{first}} < {{end}} {ending}'
         )
         values = {"ids": sql.Literal(tuple(ids)), "start": sql.Literal(start), "end": sql.Literal(end)}
-        return self._session.rows(sql.SQL(query).format(**self._names, **values))
+        names: dict[str, Any] = {**self._names, **values}
+        return self._session.rows(sql.SQL(query).format(**names))
 
     def _read(self, intersection_id: str, codes: Sequence[int], start_s: float, end_s: float) -> Events:
         zone, parts = self._zones[intersection_id], [Events.none()]

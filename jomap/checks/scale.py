@@ -8,7 +8,7 @@ from jomap.checks.finding import Finding
 from jomap.network.area_geometry import learnt_spacing
 from jomap.network.counts import day_counts
 from jomap.network.first_car import align
-from jomap.priors.scale_evidence import ScaleEvidence
+from jomap.priors.scale_evidence import ScaleEvidence, timed_share
 from jomap.site.configuration import DayConfig
 from jomap.site.records import CalibrationCount
 
@@ -22,7 +22,7 @@ def check_spacing(config: DayConfig, days: Sequence[ScaleEvidence]) -> Iterator[
         return
     default_m = config.method.default_jam_spacing_m
     stops = align(np.sum([day.stops for day in days], axis=0), default_m).stops
-    learnt = learnt_spacing(stops, default_m)
+    learnt = learnt_spacing(stops, default_m, timed_share(days))
     for given_m in sorted(set(filter(None, config.given_spacings_m))):
         if abs(np.log(given_m / learnt.metres)) > _CLEAR_SD * learnt.log_sd:
             given = zip(config.movements, config.given_spacings_m, strict=True)

@@ -79,3 +79,9 @@ class Motion:
         off_m = self.departures_m()[0][self.step_s <= _CLOSE_S]
         off_m = off_m[np.isfinite(off_m)]
         return float(np.clip(_SLACK_PER_QUARTILE * np.quantile(off_m, 0.25) if len(off_m) else 0, *_SLACK_LIMITS_M))
+
+
+def usual_interval_s(points: Points) -> float:
+    """Between a vehicle's reports; 0 if no vehicle has two."""
+    intervals_s = Motion.of(points).intervals_s() if len(points) else np.empty(0)
+    return float(np.median(intervals_s)) if len(intervals_s) else 0.0

@@ -45,9 +45,9 @@ class AreaGeometry:
     first_car_sd_m: Floats
 
 
-def learnt_spacing(stops: Floats, default_m: float) -> LearntSpacing:
+def learnt_spacing(stops: Floats, default_m: float, timed_share: float) -> LearntSpacing:
     """`stops` are lined up on their first cars."""
-    fit = fit_pattern(stops, default_m / _UNSEEN_LENGTH)
+    fit = fit_pattern(stops, default_m / _UNSEEN_LENGTH, timed=timed_share > 1 / 2)
     log_sd = float(np.hypot(fit.log_spacing_sd, _LEARNT_SPACING_SD))
     return LearntSpacing(fit.spacing_m * _UNSEEN_LENGTH, log_sd, fit.shape.front_m)
 
@@ -63,7 +63,10 @@ def area_geometry(records: Sequence[SignalRecord]) -> AreaGeometry:
 
     distance_m = np.hypot(*place_m[np.searchsorted(signal, np.arange(len(configs)))].T)
     stops = np.tensordot(1 / (1 + (distance_m / _HALF_WEIGHT_M) ** 2), [one.alignment.stops for one in records], 1)
-    learnt = learnt_spacing(stops, configs[0].method.default_jam_spacing_m)
+    timed_share = np.average(
+        [one.timed_share for one in records], weights=[one.alignment.stops.sum() + 1e-9 for one in records]
+    )
+    learnt = learnt_spacing(stops, configs[0].method.default_jam_spacing_m, float(timed_share))
     given_m = np.array([one or np.nan for config in configs for one in config.given_spacings_m])
     is_given = np.isfinite(given_m)
     first_car_m, first_car_sd_m = first_cars_m(np.vstack([one.alignment.front_log_likelihood for one in records]))

@@ -10,7 +10,7 @@ from jomap.core.kernels import one_thread
 from jomap.network.counts import DayCounts, day_counts
 from jomap.network.day_levels import day_levels
 from jomap.network.first_car import Alignment, align
-from jomap.priors.scale_evidence import AHEAD, CHAIN_VARIANCE, CHAIN_VEHICLES, EXPOSURES, ScaleEvidence
+from jomap.priors.scale_evidence import AHEAD, CHAIN_VARIANCE, CHAIN_VEHICLES, EXPOSURES, ScaleEvidence, timed_share
 from jomap.site.configuration import DayConfig
 from jomap.site.records import CalibrationCount
 
@@ -30,6 +30,7 @@ class SignalRecord:
 
     config: DayConfig
     alignment: Alignment
+    timed_share: float
     pairs: Floats
     chain: Floats
     """As in `ScaleEvidence`."""
@@ -68,6 +69,7 @@ def _record(config: DayConfig, days: Sequence[EvidenceDay]) -> SignalRecord:
     return SignalRecord(
         config=config,
         alignment=align(np.sum([day.evidence.stops for day in days], axis=0), config.method.default_jam_spacing_m),
+        timed_share=timed_share([day.evidence for day in days]),
         pairs=pairs.sum(axis=0),
         chain=chain.sum(axis=0),
         manual=manual,

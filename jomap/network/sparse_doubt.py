@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jomap.feeds.motion import Motion
+from jomap.feeds.motion import usual_interval_s
 from jomap.feeds.rows import Points
 from jomap.network.calibration import Calibration
 
@@ -17,8 +17,7 @@ _COUNTED_SHARE = 0.5
 
 
 def with_sparse_doubt(calibration: Calibration, points: Points) -> Calibration:
-    intervals_s = Motion.of(points).intervals_s() if len(points) else np.empty(0)
-    if not len(intervals_s) or (interval_s := float(np.median(intervals_s))) <= _DENSE_S:
+    if (interval_s := usual_interval_s(points)) <= _DENSE_S:
         return calibration
     log_sd = min(_LOG_SD_PER_S * (interval_s - _DENSE_S), _LARGEST_LOG_SD)
     by_movement = np.where(np.array(calibration.penetration_source) == "queues", log_sd, _COUNTED_SHARE * log_sd)

@@ -111,13 +111,11 @@ def densities(shapes: Floats, x_m: Floats, t_s: Floats) -> Floats:
     return np.asarray((1 - _STRAY_SHARE) * density + _STRAY_SHARE / density[0].size)
 
 
-def fit_pattern(stops: Floats, default_spacing_m: float, start: Shape | None = None) -> PatternFit:
-    """`stops` counts them in the bins of FIT_M and FIT_S. With no `start`, several are tried."""
+def fit_pattern(stops: Floats, default_spacing_m: float, timed: bool = True) -> PatternFit:
+    """`stops` counts them in the bins of FIT_M and FIT_S. If they are not well `timed`, only positions are used."""
     prior = prior_shape(default_spacing_m)
-    starts = (
-        [start] if start else [prior._replace(log_car_spacing=prior.log_car_spacing + by) for by in _START_SPACINGS]
-    )
-    fits = (_climb(stops.ravel(), np.array(one), np.array(prior)) for one in starts)
+    starts = [prior._replace(log_car_spacing=prior.log_car_spacing + by) for by in _START_SPACINGS]
+    fits = (_climb(stops.ravel() if timed else stops.sum(axis=1), np.array(one), np.array(prior)) for one in starts)
     _, values, information = max(fits, key=lambda fit: fit[0])
     shape = Shape(*values)
     car_m, long_share = np.exp(shape.log_car_spacing), expit(shape.long_share_odds)
@@ -135,7 +133,8 @@ def _climb(stops: Floats, values: Floats, prior_mean: Floats) -> tuple[float, Fl
     best = -np.inf, values, np.diag(_PRIOR_SD**-2)
     step = np.zeros(len(values))
     for _ in range(_ROUNDS):
-        density = densities(np.asarray(best[1] + step + nudges), FIT_M, FIT_S).reshape(len(nudges), -1)
+        density = densities(np.asarray(best[1] + step + nudges), FIT_M, FIT_S)
+        density = density.reshape(len(nudges), len(stops), -1).sum(axis=2)
         values, log_density = best[1] + step, np.log(density)
         posterior = float(stops @ log_density[0] - 0.5 * np.sum(((values - prior_mean) / _PRIOR_SD) ** 2))
         if posterior < best[0]:

@@ -4,6 +4,7 @@ It is kept in metres and seconds, so that it holds whatever spacing is later lea
 format.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -12,6 +13,7 @@ import numpy as np
 from jomap.core.arrays import Bools, Floats, Ints, overlaps, totals
 from jomap.core.kernels import kernel
 from jomap.core.service_day import HOURS, SLOT_S, ServiceDay
+from jomap.feeds.motion import usual_interval_s
 from jomap.feeds.rows import Events
 from jomap.observation.detections import detected_vehicles
 from jomap.observation.observe import MovementObservation, Observation
@@ -38,6 +40,8 @@ CHAIN_CVS, CHAIN_VEHICLES, CHAIN_VARIANCE, READINGS, READ_VEHICLES, SCATTER, POI
 the sum of the chain's readings; and how far the cycles scatter, beside how far Poisson arrivals would. All are 0 where
 the queue is not modelled."""
 
+_WELL_TIMED_S = 8
+"""Assumed: with a longer interval, the error in a start exceeds the time from one vehicle's start to the next."""
 _DISCHARGE_MPS = 3.4
 """Metres of queue that a second of green clears: the textbook headway of 2 s, at a spacing of 6.8 m."""
 _SLOWEST_START_S, _SLOWEST_DISCHARGE_MPS = 4.0, 2.2
@@ -61,6 +65,8 @@ class ScaleEvidence(Packable):
     detected: Floats
     channel_faults: Floats
     """As `detected_vehicles` gives them."""
+    interval_s: Floats
+    """One value: the usual time between a vehicle's reports."""
     chain: Floats
     """By movement, with a last axis of the columns above."""
     log_penetration: Floats
@@ -75,7 +81,14 @@ class ScaleEvidence(Packable):
         pairs, crossings = np.zeros((HOURS, movements, ABREAST + 1)), np.zeros((quarters, movements, len(TURNS)))
         chain = np.zeros((movements, POISSON_SCATTER + 1))
         unknown = np.full((quarters, movements), np.nan)
-        return cls(stops, pairs, crossings, np.zeros(quarters), unknown, np.zeros((0, 2)), chain, np.array([0, np.inf]))
+        live, faults, any_penetration = np.zeros(quarters), np.zeros((0, 2)), np.array([0, np.inf])
+        return cls(stops, pairs, crossings, live, unknown, faults, np.zeros(1), chain, any_penetration)
+
+
+def timed_share(days: Sequence[ScaleEvidence]) -> float:
+    """Of the stops, those from reports close enough to show when the vehicle moved off."""
+    stops = [day.stops.sum() + 1e-9 for day in days]
+    return float(np.average([day.interval_s[0] <= _WELL_TIMED_S for day in days], weights=stops))
 
 
 def scale_evidence(observation: Observation, detections: Events) -> ScaleEvidence:
@@ -96,7 +109,8 @@ def scale_evidence(observation: Observation, detections: Events) -> ScaleEvidenc
     pairs = np.stack([_pair_sums(lane_group, config.day) for lane_group in observation.movements], axis=1)
     detected, faults = detected_vehicles(observation, detections, edges_s)
     live = _live(observation, edges_s).astype(np.float64)
-    return replace(evidence, pairs=pairs, live=live, detected=detected, channel_faults=faults)
+    interval_s = np.array([usual_interval_s(observation.points)])
+    return replace(evidence, pairs=pairs, live=live, detected=detected, channel_faults=faults, interval_s=interval_s)
 
 
 def _live(observation: Observation, edges_s: Floats) -> Bools:

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from jomap.checks.finding import Finding
+from jomap.checks.line_end import stop_line_offset_m
 from jomap.core.labels import Flag
 from jomap.observation.observe import Observation
 from jomap.site.geometry import ApproachLine
 from jomap.trajectories.passages import LineTraffic, follow_line
-from jomap.trajectories.stop_line_by_density import stop_line_offset_m
 
 _JUNCTION_M = 90
 """Assumed: no two stop lines of one intersection lie farther apart."""
@@ -58,7 +58,7 @@ def check_lines(observation: Observation) -> Iterator[Finding]:
             evidence = f"no CV drives down its line and through the signal, out of {len(observation.points):,} points"
             fix = "Redraw approach_wkt down the approach, ending at the stop line; `jomap suggest` proposes one"
             yield fault("line_unused", evidence=evidence, fix=fix, is_absence=True)
-        elif offset_m := stop_line_offset_m(stops_m):
+        elif offset_m := stop_line_offset_m(traffic, others, observation):
             side, change = ("before", "Shorten") if offset_m > 0 else ("past", "Extend")
             lowest_m, highest_m = _MEASURABLE_OFFSETS_M
             metres = f"{'about' if lowest_m < offset_m < highest_m else 'at least'} {abs(offset_m):.0f} m"

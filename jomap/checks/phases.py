@@ -7,7 +7,7 @@ from jomap.checks.finding import Finding
 from jomap.core.labels import Flag
 from jomap.observation.observe import MovementObservation
 from jomap.signals.cycles import SignalLog
-from jomap.signals.phase_tally import PhaseTally, tally_phase
+from jomap.signals.phase_fit import Signal, Tally, TurnTraffic, score_signals, signals_of, tally_signal
 from jomap.signals.queue_starts import bound_turns, queue_starts_s
 
 _FEWEST_CVS = 5
@@ -34,8 +34,8 @@ def check_phase(lane_group: MovementObservation, log: SignalLog, clock_offset_s:
     if len(cycles):
         crossings_s, starts_s = (at_s[cycles.is_valid_at(at_s)] for at_s in (crossings_s, starts_s))
 
-    def fit(kind: str, number: int) -> PhaseTally:
-        return tally_phase(log, kind, number, crossings_s, starts_s)
+    def fit(kind: str, number: int) -> Tally:
+        return tally_signal(log, Signal(kind, number), crossings_s, starts_s)
 
     given = fit(movement.phase_kind, movement.phase)
     count = len(crossings_s)
@@ -45,33 +45,43 @@ def check_phase(lane_group: MovementObservation, log: SignalLog, clock_offset_s:
     if len(cycles) and not runs_red and given.queue_starts >= _FITTING_STARTS_SHARE * len(starts_s):
         return
     others = [fit(*key) for key in log.signals if key != (movement.phase_kind, movement.phase)]
-    best = max(others, key=lambda other: other.queue_starts - other.red, default=given)
+    best = fit(*_likeliest_other(lane_group, log, clock_offset_s, given.signal))
     fault = partial(Finding, movements=(movement.label,), flag=Flag.SUSPECT_PHASE)
-    use_best = f"Set it to {best.name} in movements"
+    use_best = f"Set it to {best.signal} in movements"
     if not len(cycles):
         if log.phases:
-            evidence = f"{given.name} has no cycle in the log, which has phases {', '.join(map(str, log.phases))}"
+            evidence = f"{given.signal} has no cycle in the log, which has phases {', '.join(map(str, log.phases))}"
             fits = count >= _FEWEST_CVS and best.red <= _SOME_ON_RED_SHARE * count + 1
             fix = f"{use_best}: its CVs cross on that green" if fits else "Correct phase or phase_kind in movements"
             yield fault("phase_not_in_log", True, evidence, fix, is_absence=True)
         return
 
-    on_red = f"{red:,} of {count:,} CVs cross on the red of {given.name}"
+    on_red = f"{red:,} of {count:,} CVs cross on the red of {given.signal}"
     starts_better = best.queue_starts - given.queue_starts >= max(_BETTER_STARTS, _BETTER_STARTS_SHARE * len(starts_s))
     if runs_red and best.red <= _UNEXPLAINED_SHARE * red and best.queue_starts >= given.queue_starts:
-        yield fault("wrong_phase", True, f"{on_red}, and {best.red:,} on that of {best.name}", use_best)
+        yield fault("wrong_phase", True, f"{on_red}, and {best.red:,} on that of {best.signal}", use_best)
     elif movement.turns == "R":  # Turning on red is allowed.
         return
     elif starts_better and best.red <= _SOME_ON_RED_SHARE * count + 1:
         evidence = (
-            f"{best.queue_starts:,} queues start on the green of {best.name}, and {given.queue_starts:,} on that of"
+            f"{best.queue_starts:,} queues start on the green of {best.signal}, and {given.queue_starts:,} on that of"
         )
-        yield fault("wrong_phase", True, f"{evidence} {given.name}", use_best)
+        yield fault("wrong_phase", True, f"{evidence} {given.signal}", use_best)
     elif runs_red and red > _MANY_ON_RED_SHARE * count:
         second = min(others, key=lambda other: (other.on_red & unexplained).sum(), default=given)
         if "L" in movement.turns and (second.on_red & unexplained).sum() <= _UNEXPLAINED_SHARE * red:
-            fix = f"If they turn through gaps, set permissive_phase to {second.number}"
-            yield Finding("permissive_phase", False, f"{on_red}, in the green of {second.name}", fix, (movement.label,))
+            fix = f"If they turn through gaps, set permissive_phase to {second.signal.number}"
+            yield Finding("permissive_phase", False, f"{on_red}, in the green of {second.signal}", fix, (movement.label,))
         else:
             fix = "Check the phase, the end of the line and the controller's clock"
             yield fault("crossings_on_red", True, f"{on_red}, and no other phase fits", fix)
+
+
+def _likeliest_other(lane_group: MovementObservation, log: SignalLog, clock_offset_s: float, given: Signal) -> Signal:
+    """The signal that `jomap suggest` would rank first, apart from the given one; that one if there is no other."""
+    rivals = {signal: cycles for signal, cycles in signals_of(log).items() if signal != given}
+    if not rivals:
+        return given
+    turn = TurnTraffic.of(lane_group.traffic, bound_turns(lane_group.movement.turns), rivals.values(), clock_offset_s)
+    scores = score_signals(turn, rivals)
+    return max(scores, key=scores.__getitem__)

@@ -8,7 +8,7 @@ import numpy as np
 from jomap.core.arrays import Bools
 from jomap.feeds.rows import Points
 from jomap.signals.cycles import Cycles
-from jomap.signals.phase_odds import (
+from jomap.signals.phase_fit import (
     Signal,
     Signals,
     TurnTraffic,
@@ -60,7 +60,7 @@ class Junction:
         self.groups = {name: self._groups_of(name) for name in traffic}
 
     def _turns_seen(self, name: str) -> dict[str, TurnTraffic]:
-        turns = {letter: TurnTraffic.of(self._traffic[name], letter, self._signals) for letter in _TURN_NAMES}
+        turns = {letter: TurnTraffic.of(self._traffic[name], letter, self._signals.values()) for letter in _TURN_NAMES}
         fewest = max(2, 0.005 * sum(map(len, turns.values())))  # Fewer may be GPS error.
         return {letter: turn for letter, turn in turns.items() if len(turn) >= fewest}
 

@@ -12,7 +12,7 @@ from jomap.feeds.rows import Events, Points
 from jomap.observation.queueing import place_in_queues
 from jomap.settings import MethodSettings
 from jomap.signals.cycles import SignalLog
-from jomap.signals.phase_odds import Signals, TurnTraffic, signals_of, since_green_s
+from jomap.signals.phase_fit import Signals, TurnTraffic, signals_of, stop_line_under
 from jomap.site.geometry import Plane
 from jomap.site.queue_geometry import QueueGeometry
 from jomap.site.records import Intersection
@@ -20,7 +20,7 @@ from jomap.suggest.approaches import FEWEST_TRACKS, find_approaches
 from jomap.suggest.lane_groups import Junction, LaneGroup
 from jomap.suggest.lanes import guess_lanes
 from jomap.trajectories.passages import LineTraffic, follow_line
-from jomap.trajectories.stop_line_by_places import StopLine, place_stop_line
+from jomap.trajectories.stop_line import StopLine
 
 _USUAL_SETBACK_M = 15  # From the middle of a junction to its stop lines.
 _SHORTEST_LINE_M = 400  # Other days will have longer queues than the one seen.
@@ -62,7 +62,7 @@ def propose(
 
     # Phases show which stops a green released, these place the stop line, and that times the crossings better.
     rough = {name: follow_line(points, one.line(_USUAL_SETBACK_M), method) for name, one in approaches.items()}
-    if not any(len(TurnTraffic.of(one, "ULTR", signals)) for one in rough.values()):
+    if not any(len(TurnTraffic.of(one, "ULTR", signals.values())) for one in rough.values()):
         raise JomapError("no CV passed while the log ran. Do the two files cover the same hours, in the right zone?")
     groups = Junction(points, rough, signals).groups
     stop_lines = {name: _stop_line(rough[name], groups[name], signals, spacing_m) for name in approaches}
@@ -94,7 +94,7 @@ def propose(
             doubts.append("queues reach the start of the line; extend it")
         if stop_line.confidence < _SURE:
             doubts.append("check the stop line")
-        cv_count = len(TurnTraffic.of(traffic[name], group.turns, signals))
+        cv_count = len(TurnTraffic.of(traffic[name], group.turns, signals.values()))
         if cv_count / (cv_count + 3) < _SURE:
             doubts.append(f"only {cv_count} CVs")
         proposals.append(
@@ -119,12 +119,7 @@ def propose(
 
 
 def _stop_line(traffic: LineTraffic, groups: list[LaneGroup], signals: Signals, spacing_m: float) -> StopLine:
-    stops_m, lags_s = [np.empty(0)], [np.empty(0)]
-    for group in groups:
-        waits = TurnTraffic.of(traffic, group.turns, signals).waits
-        stops_m.append(waits.leave_m)
-        lags_s.append(since_green_s(signals[group.signal], waits.leave_s))
-    return place_stop_line(np.concatenate(stops_m), np.concatenate(lags_s), spacing_m)
+    return stop_line_under(traffic, [(group.turns, signals[group.signal]) for group in groups], spacing_m)
 
 
 def _longest_queue_m(stops_m: Floats) -> float:

@@ -1,6 +1,10 @@
-"""How well each phase or overlap explains when one turn's CVs stood, moved off and crossed."""
+"""How well each phase or overlap explains when one turn's CVs stood, moved off and crossed.
 
-from dataclasses import dataclass
+`score_signals` ranks the signals, for `check` and `suggest` alike. `tally_signal` gives counts that a finding can quote.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,8 +13,9 @@ from scipy.special import logsumexp
 from jomap.core.arrays import Bools, Floats, take
 from jomap.core.physics import REACTION_SD_S, START_UP_WAVE_MPS, USUAL_REACTION_S
 from jomap.signals.cycles import PROBABLY_RED, Cycles, SignalLog
-from jomap.signals.queue_starts import leads_s
+from jomap.signals.queue_starts import leads_s, matches
 from jomap.trajectories.passages import LineTraffic
+from jomap.trajectories.stop_line import StopLine, place_stop_line
 from jomap.trajectories.stops import Stops
 
 _ON_GREEN_LOG_ODDS = 0.7
@@ -84,16 +89,48 @@ class TurnTraffic:
     """Their stops near the head of the queue."""
 
     @classmethod
-    def of(cls, traffic: LineTraffic, turns: str, signals: Signals) -> Self:
+    def of(cls, traffic: LineTraffic, turns: str, logged: Iterable[Cycles], clock_offset_s: float = 0.0) -> Self:
+        """Those that crossed in a valid cycle of any of `logged`, timed by the log's clock."""
         passages, stops = traffic.passages, traffic.stops
-        chosen = passages.making(turns) & np.any([c.is_valid_at(passages.cross_s) for c in signals.values()], axis=0)
+        cross_s = passages.cross_s + clock_offset_s
+        stops = replace(stops, join_s=stops.join_s + clock_offset_s, leave_s=stops.leave_s + clock_offset_s)
+        chosen = passages.making(turns) & np.any([cycles.is_valid_at(cross_s) for cycles in logged], axis=0)
         halted = np.isin(np.arange(len(chosen)), stops.passage[stops.leave_m < _FRONT_M])
         waits = (stops.leave_m < _HEAD_OF_QUEUE_M) & (stops.leave_s - stops.join_s >= _SHORTEST_WAIT_S)
         rows = np.flatnonzero(waits & chosen[stops.passage])
-        return cls(passages.cross_s[chosen], halted[chosen], take(stops, rows[:: len(rows) // _MOST_STOPS + 1]))
+        return cls(cross_s[chosen], halted[chosen], take(stops, rows[:: len(rows) // _MOST_STOPS + 1]))
 
     def __len__(self) -> int:
         return len(self.cross_s)
+
+
+@dataclass(frozen=True)
+class Tally:
+    signal: Signal
+    on_red: Bools
+    """For each crossing."""
+    queue_starts: int
+    """How many queues started to move with one of its greens."""
+
+    @property
+    def red(self) -> int:
+        return int(self.on_red.sum())
+
+
+def tally_signal(log: SignalLog, signal: Signal, crossings_s: Floats, starts_s: Floats) -> Tally:
+    """A signal is also red before it is first served, and after it is last served."""
+    cycles = log.cycles(*signal)
+    return Tally(signal, cycles.on_red(crossings_s) | (cycles.index_at(crossings_s) < 0), matches(starts_s, cycles))
+
+
+def stop_line_under(traffic: LineTraffic, served: Iterable[tuple[str, Cycles]], spacing_m: float) -> StopLine:
+    """The stop line of the queues that these greens release. `served` pairs turns with their cycles."""
+    stops_m, lags_s = [np.empty(0)], [np.empty(0)]
+    for turns, cycles in served:
+        waits = TurnTraffic.of(traffic, turns, [cycles]).waits
+        stops_m.append(waits.leave_m)
+        lags_s.append(since_green_s(cycles, waits.leave_s))
+    return place_stop_line(np.concatenate(stops_m), np.concatenate(lags_s), spacing_m)
 
 
 def on_red(cycles: Cycles, instants_s: Floats) -> Bools:

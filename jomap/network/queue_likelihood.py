@@ -129,7 +129,7 @@ def queue_likelihood(pairs: QueuePairs, by_chain: Floats, chain_variance: Floats
     """`by_chain` is the log ratio of CVs to vehicles at full use, as `bunching` gives it."""
     lanes = pairs.lanes[:, None]
     in_use = np.hstack([1 + (lanes - 1) * _OTHER_LANES, lanes + _EXTRA_LANES])
-    by_habit = np.array([_lane_choice_prior(pairs, odds) for odds in _HABITS]) * _abreast_likelihood(pairs, in_use)
+    by_habit = np.array([_lane_choice_prior(pairs, odds) for odds in _HABITS]) * abreast_likelihood(pairs, in_use)
     fit = by_habit.sum(axis=2, keepdims=True)
     # The area's habit is weighed on the other movements, and then each movement's own evidence is added.
     others = np.log(fit).sum(axis=1, keepdims=True) - np.log(fit)
@@ -172,7 +172,7 @@ def _lane_choice_prior(pairs: QueuePairs, habit: float) -> Floats:
     return np.hstack([usual, np.full((len(rank), len(_EXTRA_LANES)), _EXTRA_LANE_CHANCE / len(_EXTRA_LANES))])
 
 
-def _abreast_likelihood(pairs: QueuePairs, in_use: Floats) -> Floats:
+def abreast_likelihood(pairs: QueuePairs, in_use: Floats) -> Floats:
     """Binomial among the pairs, so the penetration drops out."""
     others = pairs.abreast_share[:, None] * (in_use - 1) + _FALSE_ABREAST
     share = others * pairs.queued_cvs[:, None] * ABREAST_S / SATURATION_HEADWAY_S / pairs.vehicles_ahead(in_use)

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from jomap.core.arrays import Bools
+from jomap.core.arrays import Bools, Floats
 from jomap.feeds.rows import Points
 from jomap.signals.cycles import Cycles
 from jomap.signals.phase_fit import (
@@ -19,11 +19,19 @@ from jomap.signals.phase_fit import (
     score_signals,
 )
 from jomap.suggest.approaches import angle_between_deg
+from jomap.suggest.sides import gps_variance_m2, lanes_apart, of_turns, sides_m
 from jomap.trajectories.passages import LineTraffic
 
 _TIE = 3.0  # Log odds within which the data do not decide.
 _CLEARLY_BETTER = 8.0
-_OWN_LANE_M = 2.6  # A lane of its own lies 3.5 m or more from the middle of the others; a shared one, half that.
+_OWN_LANE_APART = 0.65
+"""Lanes from the traffic beside it, from which a turn has its own. Assumed: over halfway, as sharing is more usual."""
+_IGNORED_SHARE = 0.6
+"""Of the crossings on red that chance gives, above which a turn obeys no phase. Assumed: more than half."""
+_IGNORED_RIGHT_SHARE = 0.85
+"""The same for a right turn. Assumed: where turning on red is allowed, most drivers find a gap before green."""
+_FEWEST_TO_RULE_OUT = 29
+"""Through CVs that show a right turn to be unused. Assumed: were one in ten to turn, 95% of such samples have one."""
 _NEMA_LEFT_OF = {2: 5, 4: 7, 6: 1, 8: 3}
 _FEWEST_TO_TELL_FREE = 10
 _RARE_RIGHT = "few CVs turned right; drop R if that turn is free or banned"
@@ -46,7 +54,9 @@ class Junction:
     """The lane groups of every approach, and notes on what was left out."""
 
     def __init__(self, points: Points, traffic: dict[str, LineTraffic], signals: Signals) -> None:
-        self._points, self._traffic, self._signals = points, traffic, signals
+        self._traffic, self._signals = traffic, signals
+        self._sides_m = {name: sides_m(points, one) for name, one in traffic.items()}
+        self._gps_m2 = gps_variance_m2(self.sides_m(name, letter) for name in traffic for letter in _TURN_NAMES)
         self._bearing_deg = {name: np.degrees(np.arctan2(*one.line.heading)) for name, one in traffic.items()}
         self.notes: list[str] = []
         self._turns = {name: self._turns_seen(name) for name in traffic}
@@ -108,15 +118,16 @@ class Junction:
         for group in found:
             turn = turns[group.turns]
             running = self._red_running(turn, group)
-            if running > 0.6 or (group.turns == "R" and self._red_running(turn, group, rolling=True) > 0.25):
+            ignored = _IGNORED_RIGHT_SHARE if group.turns == "R" else _IGNORED_SHARE
+            if running > ignored or (group.turns == "R" and self._red_running(turn, group, rolling=True) > 0.25):
                 cause = "it looks free" if group.turns == "R" else "is it signalled, and is the log's clock right?"
                 self.notes.append(f"{name}: the {_TURN_NAMES[group.turns]} obeys no phase and is left out; {cause}")
                 continue
-            group.confidence *= 1 - running / 0.6
+            group.confidence *= 1 - running / ignored
             if running > 0.15:
                 group.doubts.append(f"many CVs cross on red in the {_TURN_NAMES[group.turns]}")
-            host = next((other for other in groups if other.signal == group.signal), None)
-            if host and not (group.permissive_phase and self._left_has_own_lane(name)):
+            host = next((one for one in groups if one.signal == group.signal and self._shares_lanes(name, group, one)), None)
+            if host:
                 host.turns = "".join(letter for letter in "LTR" if letter in host.turns + group.turns)
                 host.permissive_phase = host.permissive_phase or group.permissive_phase
                 host.doubts += [doubt for doubt in group.doubts if "on red" in doubt]
@@ -133,7 +144,7 @@ class Junction:
         for letter in _TURN_NAMES:
             if letter in self._turns[name] or not self._has_exit(name, letter):
                 continue
-            if letter == "R" and through:
+            if letter == "R" and through and self._may_turn_right(name):
                 through.turns += "R"
                 through.doubts.append(_RARE_RIGHT)
             else:
@@ -142,6 +153,11 @@ class Junction:
         for group in groups:
             if "L" in group.turns and passages.making("U").sum() >= max(3, 0.05 * passages.making("L").sum()):
                 group.turns = "U" + group.turns
+
+    def _may_turn_right(self, name: str) -> bool:
+        """Whether some CVs did, or too few came to tell. One alone may be GPS error."""
+        turned = self._traffic[name].passages.making("R").sum()
+        return bool(turned > 1 or len(self._turns[name]["T"]) < _FEWEST_TO_RULE_OUT)
 
     def _has_exit(self, name: str, letter: str) -> bool:
         """Whether other CVs leave the way that this turn would."""
@@ -197,17 +213,12 @@ class Junction:
             group if better and self._red_running(turn, group) < min(0.15, self._red_running(turn, shared)) else shared
         )
 
-    def _left_has_own_lane(self, name: str) -> bool:
-        traffic = self._traffic[name]
-        passages, near = traffic.passages, (traffic.before_m > 5) & (traffic.before_m < 45)
-        left_m = traffic.line.locate(self._points.lon, self._points.lat)[1]
+    def sides_m(self, name: str, turns: str) -> Floats:
+        """Where across the road the CVs of these turns came."""
+        return of_turns(self._sides_m[name], self._traffic[name], turns)
 
-        def side_m(turns: str) -> float:
-            chosen = passages.making(turns)
-            spans = (
-                slice(*ends) for ends in zip(passages.first_point[chosen], passages.last_point[chosen], strict=True)
-            )
-            sides_m = [left_m[span][near[span]].mean() for span in spans if near[span].any()]
-            return float(np.mean(sides_m)) if sides_m else np.nan
-
-        return side_m("L") - side_m("TR") > _OWN_LANE_M
+    def _shares_lanes(self, name: str, group: LaneGroup, host: LaneGroup) -> bool:
+        """Whether a turn that runs on the signal of `host` also queues with it."""
+        beside = "T" if "T" in host.turns else host.turns
+        apart = lanes_apart(self.sides_m(name, group.turns), self.sides_m(name, beside), self._gps_m2)
+        return apart < _OWN_LANE_APART

@@ -1,31 +1,114 @@
-"""Guess lane counts from how many CVs a length of queue holds."""
+"""Guess lane counts from three readings, each of which is rough alone.
+
+- The CVs ahead of a queued CV, for each rank of queue, are lanes × penetration. A signal has one penetration.
+- CVs that cross abreast are in different lanes.
+- Tracks in k lanes of width w scatter across the road with a variance of w² (k² - 1) / 12, plus that of GPS error.
+
+The first two are the network stage's, in `jomap.network.queue_likelihood`.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import logsumexp
 
-from jomap.observation.queueing import Cvs, ahead_of_last_cvs
+from jomap.core.arrays import Floats
+from jomap.core.service_day import ServiceDay
+from jomap.network.queue_likelihood import QueuePairs, abreast_likelihood, poisson_likelihood
+from jomap.observation.observe import MovementObservation
+from jomap.priors.scale_evidence import ABREAST, AHEAD, FAR_CVS, NEAR_CVS, NEAR_M, WINDOW_M, _pair_sums
+from jomap.suggest.sides import LANE_WIDTH_M
 
-_PENETRATIONS = np.geomspace(0.003, 1, 200)[:, None]
 _LANES = np.arange(1, 6)
+"""The counts that are tried. Assumed: hardly a movement has more."""
 _THROUGH_PRIOR = np.log([0.38, 0.4, 0.17, 0.04, 0.01])
+"""Assumed: most through movements have one lane or two."""
 _TURN_PRIOR = np.log([0.85, 0.14, 0.01, 1e-4, 1e-5])
-_MOST_CVS = 100  # Lanes are used unevenly, so more CVs than this make the ratio no surer.
+"""Assumed: most turns have one."""
+_PENETRATIONS = np.geomspace(0.003, 1, 80)
+"""Numerical: those that are tried."""
+_GPS_VARIANCES_M2 = np.geomspace(0.25, 100, 80)
+"""Numerical: those that are tried, of a track's position across the road."""
+_LANE_USES = np.array([0.4, 0.6, 0.8, 1.0])
+"""How long the other lanes' queues are, against the longest. Assumed: from mostly empty to even."""
+_LANE_USE_CHANCES = np.array([0.1, 0.2, 0.3, 0.4])
+"""Assumed: drivers tend to even the queues out."""
+_QUEUE_SD = 0.2
+"""Of the log of the CVs ahead, however many there are. Assumed: queues hold gaps, and other movements' vehicles."""
+_SPREAD_SD = 0.1
+"""The same for the variance across the road. Assumed: lanes differ in width and in use, and roads bend."""
+_WILD_CHANCE = 0.01
+"""That one reading of one movement means nothing. Assumed: so that none overrules all the others."""
 
 
-def guess_lanes(groups: Sequence[tuple[str, Cvs]]) -> list[int]:
-    """For one intersection's (turns, CVs).
+@dataclass(frozen=True)
+class LaneEvidence:
+    observed: MovementObservation
+    sides_m: dict[str, Floats]
+    """By turn, where across the road its CVs came."""
 
-    Ahead of a queue's last CV, each place holds lanes × penetration CVs. The movements share one penetration, and the
-    one is chosen that makes their lanes whole and usual numbers.
+
+def guess_lanes(groups: Sequence[LaneEvidence], day: ServiceDay) -> list[int]:
+    """For one intersection's movements. `day` is any of its dates."""
+    prior = np.array([_THROUGH_PRIOR if "T" in one.observed.movement.turns else _TURN_PRIOR for one in groups])
+    by_queues = _queue_fit(_queue_pairs([one.observed for one in groups], day))
+    by_spread, by_turns = _spread_fit(groups)
+    # Axes: movement, lanes, penetration, GPS error. The movements share the last two.
+    fit = prior[:, :, None, None] + by_queues[:, :, :, None] + by_spread[:, :, None, :]
+    each = logsumexp(fit, axis=1, keepdims=True)
+    others = each.sum(axis=0) - each + by_turns
+    return [int(lanes) for lanes in _LANES[logsumexp(fit + others, axis=(2, 3)).argmax(axis=1)]]
+
+
+def _queue_pairs(movements: list[MovementObservation], day: ServiceDay) -> QueuePairs:
+    sums = np.array([_pair_sums(one, day).sum(axis=0) for one in movements])
+    geometry = movements[0].geometry
+    ranks = (sums[:, NEAR_M] - geometry.first_car_m * sums[:, NEAR_CVS]) / geometry.jam_spacing_m
+    ranks += sums[:, FAR_CVS] * (WINDOW_M / geometry.jam_spacing_m - 0.5)
+    return QueuePairs(
+        lanes=np.ones(len(sums)),
+        queued_cvs=sums[:, NEAR_CVS] + sums[:, FAR_CVS],
+        ranks_ahead=np.maximum(ranks, 0),
+        cvs_ahead=sums[:, AHEAD],
+        cvs_abreast=sums[:, ABREAST],
+        signal=np.zeros(len(sums), dtype=np.int64),
+    )
+
+
+def _queue_fit(pairs: QueuePairs) -> Floats:
+    """The log likelihood by movement, lanes and penetration."""
+    count = len(pairs.lanes)
+    in_use = np.tile((1 + (_LANES[:, None] - 1) * _LANE_USES).ravel(), (count, 1))
+    expected = pairs.vehicles_ahead(in_use)[:, :, None] * _PENETRATIONS
+    dispersion = pairs.dispersion + pairs.cvs_ahead * _QUEUE_SD**2
+    ahead = poisson_likelihood(pairs.cvs_ahead, expected.reshape(count, -1), dispersion).reshape(expected.shape)
+    both = (ahead + _WILD_CHANCE) * (abreast_likelihood(pairs, in_use)[:, :, None] + _WILD_CHANCE)
+    return np.asarray(np.log(_LANE_USE_CHANCES @ both.reshape(count, len(_LANES), len(_LANE_USES), -1)))
+
+
+def _spread_fit(groups: Sequence[LaneEvidence]) -> tuple[Floats, Floats]:
+    """The log likelihood by movement, lanes and GPS error; and by GPS error, that of the turns from through lanes.
+
+    Those mostly keep to one lane, so they show the GPS error.
     """
-    fits = []
-    for turns, cvs in groups:
-        front_to_back = np.argsort(cvs.final_position)
-        ahead, last_positions = ahead_of_last_cvs(cvs.final_cycle[front_to_back], cvs.final_position[front_to_back])
-        places = (last_positions + 0.25).sum()
-        expected = _PENETRATIONS * _LANES * max(places, 1e-9)
-        fit = (ahead * np.log(expected) - expected) * _MOST_CVS / (_MOST_CVS + ahead)
-        fits.append(fit + (_THROUGH_PRIOR if "T" in turns else _TURN_PRIOR))
-    best = np.argmax(sum(fit.max(axis=1) for fit in fits))
-    return [int(_LANES[fit[best].argmax()]) for fit in fits]
+    by_movement, by_turns = [], np.zeros(len(_GPS_VARIANCES_M2))
+    for group in groups:
+        turns = dict(group.sides_m)
+        if "T" in turns:
+            by_movement.append(_variance_fit(turns.pop("T")))
+            for sides_m in turns.values():
+                by_turns += logsumexp(_variance_fit(sides_m) + _TURN_PRIOR[:, None], axis=0)
+        else:
+            by_movement.append(_variance_fit(np.concatenate(list(turns.values()))))
+    return np.array(by_movement), by_turns
+
+
+def _variance_fit(sides_m: Floats) -> Floats:
+    """By lanes and GPS error. A sample's variance is a scaled chi-square, whose degrees are cut for _SPREAD_SD."""
+    expected_m2 = LANE_WIDTH_M**2 * (_LANES[:, None] ** 2 - 1) / 12 + _GPS_VARIANCES_M2
+    if len(sides_m) < 2:
+        return np.zeros(expected_m2.shape)
+    ratio = max(sides_m.var(ddof=1), _GPS_VARIANCES_M2[0]) / expected_m2
+    half_degrees = 1 / (2 / (len(sides_m) - 1) + _SPREAD_SD**2)
+    return np.asarray(np.logaddexp(half_degrees * (np.log(ratio) - ratio + 1), np.log(_WILD_CHANCE)))

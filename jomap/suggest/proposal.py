@@ -7,18 +7,20 @@ import shapely
 
 from jomap.core.arrays import Floats
 from jomap.core.physics import FIRST_CAR_M
+from jomap.core.service_day import ServiceDay, local_date
 from jomap.errors import JomapError
 from jomap.feeds.rows import Events, Points
+from jomap.observation.observe import MovementObservation
 from jomap.observation.queueing import place_in_queues
 from jomap.settings import MethodSettings
 from jomap.signals.cycles import SignalLog
 from jomap.signals.phase_fit import Signals, TurnTraffic, signals_of, stop_line_under
 from jomap.site.geometry import Plane
 from jomap.site.queue_geometry import QueueGeometry
-from jomap.site.records import Intersection
+from jomap.site.records import Intersection, Movement
 from jomap.suggest.approaches import FEWEST_TRACKS, find_approaches
 from jomap.suggest.lane_groups import Junction, LaneGroup
-from jomap.suggest.lanes import guess_lanes
+from jomap.suggest.lanes import LaneEvidence, guess_lanes
 from jomap.trajectories.passages import LineTraffic, follow_line
 from jomap.trajectories.stop_line import StopLine
 
@@ -69,22 +71,31 @@ def propose(
     setbacks_m = {name: _USUAL_SETBACK_M + line.shift_m for name, line in stop_lines.items()}
     traffic = {name: follow_line(points, one.line(setbacks_m[name]), method) for name, one in approaches.items()}
     junction = Junction(points, traffic, signals)
+    geometry = QueueGeometry(FIRST_CAR_M, spacing_m, 1)
     found = [
-        (
-            name,
-            group,
-            place_in_queues(
-                traffic[name], group.turns, signals[group.signal], QueueGeometry(FIRST_CAR_M, spacing_m, 1)
-            ),
-        )
+        (name, group, place_in_queues(traffic[name], group.turns, signals[group.signal], geometry))
         for name, groups in junction.groups.items()
         for group in groups
     ]
     if not found:
         raise JomapError("its CVs obey no phase in the log. Are the log's id, time zone and clock right?")
 
+    evidence = []
+    for name, group, cvs in found:
+        movement = Movement(
+            intersection_id=intersection.intersection_id,
+            approach=name,
+            turns=group.turns,
+            phase=group.signal.number,
+            lanes=1,
+            approach_wkt=shapely.LineString(approaches[name].lon_lat(setbacks_m[name], _SHORTEST_LINE_M)).wkt,
+        )
+        observed = MovementObservation(movement, geometry, traffic[name], signals[group.signal], cvs)
+        evidence.append(LaneEvidence(observed, {turn: junction.sides_m(name, turn) for turn in group.turns}))
+    day = ServiceDay(local_date(points.time_s[0], intersection.timezone), intersection.timezone)
+
     proposals = []
-    for (name, group, _), lanes in zip(found, guess_lanes([(g.turns, cvs) for _, g, cvs in found]), strict=True):
+    for (name, group, _), lanes in zip(found, guess_lanes(evidence, day), strict=True):
         approach, stop_line, doubts = approaches[name], stop_lines[name], list(group.doubts)
         queue_m = _longest_queue_m(np.concatenate([cvs.farthest_stop_m for other, _, cvs in found if other == name]))
         lon_lat = approach.lon_lat(setbacks_m[name], max(1.5 * queue_m, _SHORTEST_LINE_M))

@@ -1,0 +1,59 @@
+"""Where across the road each CV drove up to the stop line, and which turns that shows to have a lane of their own."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from jomap.core.arrays import Floats
+from jomap.feeds.rows import Points
+from jomap.trajectories.passages import LineTraffic
+
+LANE_WIDTH_M = 3.3
+"""Assumed: urban lanes are 3 to 3.65 m wide."""
+_STRETCH_M = (5, 45)
+"""Before the stop line, where drivers keep to their lanes. Assumed: within a turn bay, and before the turn."""
+_BEST_M = 20
+"""The report nearest to here is used. Assumed: even a short bay has its full width."""
+_FEWEST_FOR_SPREAD = 10
+"""CVs whose scatter across the road is used. Assumed: the variance of fewer is mostly chance."""
+
+
+def sides_m(points: Points, traffic: LineTraffic) -> Floats:
+    """How far to the left of the line each passage came, or NaN if it sent no report there.
+
+    One report stands for each, so that CVs that waited scatter as much as those that did not.
+    """
+    passages, (nearest_m, farthest_m) = traffic.passages, _STRETCH_M
+    left_m = traffic.line.locate(points.lon, points.lat)[1]
+    sides = np.full(len(passages.turn), np.nan)
+    for passage, (first, last) in enumerate(zip(passages.first_point, passages.last_point, strict=True)):
+        before_m = traffic.before_m[first : last + 1]
+        before_m = before_m[: before_m.argmin()]  # After a sharp turn, the exit lies beside the stretch too.
+        rows = np.flatnonzero((before_m > nearest_m) & (before_m < farthest_m))
+        if len(rows):
+            sides[passage] = left_m[first + rows[np.abs(before_m[rows] - _BEST_M).argmin()]]
+    return sides
+
+
+def of_turns(sides: Floats, traffic: LineTraffic, turns: str) -> Floats:
+    return sides[traffic.passages.making(turns) & np.isfinite(sides)]
+
+
+def gps_variance_m2(by_turn: Iterable[Floats]) -> float:
+    """The scatter of the CVs in one lane. Of a junction's turns, the narrower half is taken to use one lane each."""
+    samples = sorted((one for one in by_turn if len(one) >= _FEWEST_FOR_SPREAD), key=np.var)
+    narrow = samples[: (len(samples) + 1) // 2]
+    return float(np.average([one.var(ddof=1) for one in narrow], weights=list(map(len, narrow)))) if narrow else np.inf
+
+
+def lanes_apart(turning_m: Floats, beside_m: Floats, gps_m2: float) -> float:
+    """How many lanes a turn lies outside the nearest lane of the traffic beside it: 0 if shared, 1 if its own.
+
+    Traffic that fills k lanes of width w has a variance of w² (k² - 1) / 12 beyond that of GPS error, and its outer
+    lanes lie w (k - 1) / 2 from its middle.
+    """
+    if not len(turning_m) or not len(beside_m):
+        return 0.0
+    spread_m2 = max(beside_m.var() - gps_m2, 0) if len(beside_m) >= _FEWEST_FOR_SPREAD else 0
+    lanes_beside = np.sqrt(1 + 12 * spread_m2 / LANE_WIDTH_M**2)
+    return float(abs(turning_m.mean() - beside_m.mean()) / LANE_WIDTH_M - (lanes_beside - 1) / 2)

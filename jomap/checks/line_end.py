@@ -4,7 +4,8 @@ import numpy as np
 import shapely
 
 from jomap.core.arrays import Floats
-from jomap.observation.observe import MovementObservation, Observation
+from jomap.observation.observe import Observation
+from jomap.signals.cycles import Cycles
 from jomap.signals.phase_fit import TurnTraffic, on_red, red_by_chance, since_green_s, stop_line_under
 from jomap.signals.queue_starts import bound_turns
 from jomap.site.geometry import ApproachLine
@@ -38,10 +39,11 @@ def stop_line_offset_m(traffic: LineTraffic, others: list[ApproachLine], observa
     lane_groups = [one for one in observation.movements if one.traffic is traffic]
     beside = observation.config.movements_beside(lane_groups[0].movement.approach_wkt)
     at_front = follow_line(observation.points, _ending_at(traffic.line, front_m), observation.config.method, beside)
-    if not _is_released(at_front, lane_groups):
-        # It stands at a bus stop or at another signal, unless the log says nothing true of this line either.
-        return 0.0 if _is_obeyed(traffic, lane_groups) else front_m
     served = [(one.movement.turns, one.cycles) for one in lane_groups]
+    bound = [(bound_turns(turns), cycles) for turns, cycles in served]  # Right turns may go on red.
+    if not _is_released(at_front, served) and not _is_released(at_front, bound):
+        # It stands at a bus stop or at another signal, unless the log says nothing true of this line either.
+        return 0.0 if _is_obeyed(traffic, bound) else front_m
     fitted = stop_line_under(at_front, served, lane_groups[0].geometry.jam_spacing_m)
     offset_m = front_m + fitted.shift_m if fitted.confidence >= _SURE else front_m
     return offset_m if abs(offset_m) >= OFF_STOP_LINE_M else 0.0
@@ -66,22 +68,22 @@ def _ending_at(line: ApproachLine, before_m: float) -> ApproachLine:
     return ApproachLine.through(line.plane.to_degrees(np.vstack([line.vertices_m[along_m <= end_m - 1], end])))
 
 
-def _is_released(traffic: LineTraffic, lane_groups: list[MovementObservation]) -> bool:
-    """Whether the head of the queue at the line's end moves off with these movements' greens."""
+def _is_released(traffic: LineTraffic, served: list[tuple[str, Cycles]]) -> bool:
+    """Whether the head of the queue at the line's end moves off with the greens of its turns."""
     lags_s = []
-    for one in lane_groups:
-        waits = TurnTraffic.of(traffic, bound_turns(one.movement.turns), [one.cycles]).waits
-        lags_s.append(since_green_s(one.cycles, waits.leave_s[waits.leave_m < _HEAD_M]))
+    for turns, cycles in served:
+        waits = TurnTraffic.of(traffic, turns, [cycles]).waits
+        lags_s.append(since_green_s(cycles, waits.leave_s[waits.leave_m < _HEAD_M]))
     lag_s = np.concatenate(lags_s)
     earliest_s, latest_s = _HEAD_LAGS_S
     return bool(np.sum((lag_s > earliest_s) & (lag_s < latest_s)) > _RELEASED_SHARE * len(lag_s))
 
 
-def _is_obeyed(traffic: LineTraffic, lane_groups: list[MovementObservation]) -> bool:
+def _is_obeyed(traffic: LineTraffic, served: list[tuple[str, Cycles]]) -> bool:
     """Whether CVs pass the line's end on green, as they do if it is the stop line."""
     red, by_chance = 0, 0.0
-    for one in lane_groups:
-        cross_s = TurnTraffic.of(traffic, bound_turns(one.movement.turns), [one.cycles]).cross_s
-        red += int(on_red(one.cycles, cross_s).sum())
-        by_chance += red_by_chance(one.cycles, cross_s)
+    for turns, cycles in served:
+        cross_s = TurnTraffic.of(traffic, turns, [cycles]).cross_s
+        red += int(on_red(cycles, cross_s).sum())
+        by_chance += red_by_chance(cycles, cross_s)
     return red < _OBEYED_SHARE * by_chance

@@ -3,12 +3,16 @@
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
+
 from jomap.checks.finding import Finding
+from jomap.core.arrays import Floats
 from jomap.core.labels import Flag
 from jomap.observation.observe import MovementObservation
 from jomap.signals.cycles import SignalLog
 from jomap.signals.phase_fit import Signal, Tally, TurnTraffic, score_signals, signals_of, tally_signal
 from jomap.signals.queue_starts import bound_turns, queue_starts_s
+from jomap.trajectories.passages import LineTraffic
 
 _FEWEST_CVS = 5
 """Crossings that a finding needs. Assumed: fewer may be GPS error or late drivers."""
@@ -24,11 +28,13 @@ _BETTER_STARTS = 10
 """How many more queue starts another phase must explain. Assumed: more than chance gives."""
 _BETTER_STARTS_SHARE = 0.2
 """The same, as a share of all queue starts. Assumed: phases that often start together differ by less."""
+_INSIDE_M = 6
+"""A stop this far past the line is inside the junction. Assumed: more than GPS error puts the first vehicle there."""
 
 
 def check_phase(lane_group: MovementObservation, log: SignalLog, clock_offset_s: float) -> Iterator[Finding]:
     movement, passages = lane_group.movement, lane_group.traffic.passages
-    crossings_s = passages.cross_s[passages.making(bound_turns(movement.turns))] + clock_offset_s
+    crossings_s = _entered_s(lane_group.traffic)[passages.making(bound_turns(movement.turns))] + clock_offset_s
     starts_s = queue_starts_s(lane_group.traffic, movement.turns) + clock_offset_s
     cycles = log.cycles(movement.phase_kind, movement.phase)
     if len(cycles):
@@ -71,10 +77,20 @@ def check_phase(lane_group: MovementObservation, log: SignalLog, clock_offset_s:
         second = min(others, key=lambda other: (other.on_red & unexplained).sum(), default=given)
         if "L" in movement.turns and (second.on_red & unexplained).sum() <= _UNEXPLAINED_SHARE * red:
             fix = f"If they turn through gaps, set permissive_phase to {second.signal.number}"
-            yield Finding("permissive_phase", False, f"{on_red}, in the green of {second.signal}", fix, (movement.label,))
+            yield Finding(
+                "permissive_phase", False, f"{on_red}, in the green of {second.signal}", fix, (movement.label,)
+            )
         else:
             fix = "Check the phase, the end of the line and the controller's clock"
             yield fault("crossings_on_red", True, f"{on_red}, and no other phase fits", fix)
+
+
+def _entered_s(traffic: LineTraffic) -> Floats:
+    """When each passage crossed. One that waited inside the junction, as for a gap, had crossed when it stopped."""
+    stops, entered_s = traffic.stops, traffic.passages.cross_s.copy()
+    inside = stops.leave_m < -_INSIDE_M
+    np.minimum.at(entered_s, stops.passage[inside], stops.join_s[inside])
+    return entered_s
 
 
 def _likeliest_other(lane_group: MovementObservation, log: SignalLog, clock_offset_s: float, given: Signal) -> Signal:

@@ -19,13 +19,13 @@ from jomap.signals.phase_fit import (
     score_signals,
 )
 from jomap.suggest.approaches import angle_between_deg
-from jomap.suggest.sides import gps_variance_m2, lanes_apart, of_turns, sides_m
+from jomap.suggest.sides import gps_variance_m2, of_turns, own_lane_log_odds, sides_m
 from jomap.trajectories.passages import LineTraffic
 
 _TIE = 3.0  # Log odds within which the data do not decide.
 _CLEARLY_BETTER = 8.0
-_OWN_LANE_APART = 0.65
-"""Lanes from the traffic beside it, from which a turn has its own. Assumed: over halfway, as sharing is more usual."""
+_SHARED_LANE_LOG_ODDS = 2.0
+"""That a turn shares the lanes that run on its signal. Assumed: most do, unless it must wait for gaps."""
 _IGNORED_SHARE = 0.6
 """Of the crossings on red that chance gives, above which a turn obeys no phase. Assumed: more than half."""
 _IGNORED_RIGHT_SHARE = 0.85
@@ -56,7 +56,7 @@ class Junction:
     def __init__(self, points: Points, traffic: dict[str, LineTraffic], signals: Signals) -> None:
         self._traffic, self._signals = traffic, signals
         self._sides_m = {name: sides_m(points, one) for name, one in traffic.items()}
-        self._gps_m2 = gps_variance_m2(self.sides_m(name, letter) for name in traffic for letter in _TURN_NAMES)
+        self._gps_m2 = gps_variance_m2(self.sides_m(name, letter) for name in traffic for letter in "LR")
         self._bearing_deg = {name: np.degrees(np.arctan2(*one.line.heading)) for name, one in traffic.items()}
         self.notes: list[str] = []
         self._turns = {name: self._turns_seen(name) for name in traffic}
@@ -126,7 +126,9 @@ class Junction:
             group.confidence *= 1 - running / ignored
             if running > 0.15:
                 group.doubts.append(f"many CVs cross on red in the {_TURN_NAMES[group.turns]}")
-            host = next((one for one in groups if one.signal == group.signal and self._shares_lanes(name, group, one)), None)
+            host = next(
+                (one for one in groups if one.signal == group.signal and self._shares_lanes(name, group, one)), None
+            )
             if host:
                 host.turns = "".join(letter for letter in "LTR" if letter in host.turns + group.turns)
                 host.permissive_phase = host.permissive_phase or group.permissive_phase
@@ -220,5 +222,5 @@ class Junction:
     def _shares_lanes(self, name: str, group: LaneGroup, host: LaneGroup) -> bool:
         """Whether a turn that runs on the signal of `host` also queues with it."""
         beside = "T" if "T" in host.turns else host.turns
-        apart = lanes_apart(self.sides_m(name, group.turns), self.sides_m(name, beside), self._gps_m2)
-        return apart < _OWN_LANE_APART
+        log_odds = own_lane_log_odds(self.sides_m(name, group.turns), self.sides_m(name, beside), self._gps_m2)
+        return log_odds <= (0 if group.permissive_phase and "T" in beside else _SHARED_LANE_LOG_ODDS)

@@ -16,6 +16,10 @@ _BEST_M = 20
 """The report nearest to here is used. Assumed: even a short bay has its full width."""
 _FEWEST_FOR_SPREAD = 10
 """CVs whose scatter across the road is used. Assumed: the variance of fewer is mostly chance."""
+_GPS_VARIANCE_ERROR = 0.15
+"""The relative error of the variance of GPS error. Assumed: that of a sample of about a hundred."""
+_LEAST_ERROR_LANES = 0.2
+"""Of how far apart two turns lie, however good the GPS. Assumed: lanes differ in width and in use."""
 
 
 def sides_m(points: Points, traffic: LineTraffic) -> Floats:
@@ -40,10 +44,20 @@ def of_turns(sides: Floats, traffic: LineTraffic, turns: str) -> Floats:
 
 
 def gps_variance_m2(by_turn: Iterable[Floats]) -> float:
-    """The scatter of the CVs in one lane. Of a junction's turns, the narrower half is taken to use one lane each."""
-    samples = sorted((one for one in by_turn if len(one) >= _FEWEST_FOR_SPREAD), key=np.var)
-    narrow = samples[: (len(samples) + 1) // 2]
-    return float(np.average([one.var(ddof=1) for one in narrow], weights=list(map(len, narrow)))) if narrow else np.inf
+    """The scatter of the CVs in one lane, from left and right turns, which mostly have no more. Infinite if unknown."""
+    samples = [one for one in by_turn if len(one) >= _FEWEST_FOR_SPREAD]
+    if not samples:
+        return np.inf
+    return float(np.average([one.var(ddof=1) for one in samples], weights=[len(one) for one in samples]))
+
+
+def own_lane_log_odds(turning_m: Floats, beside_m: Floats, gps_m2: float) -> float:
+    """That a turn lies one lane outside the traffic beside it, and not in its outer lane. Poor GPS leaves them near 0."""
+    if not len(turning_m) or not len(beside_m):
+        return 0.0
+    of_means = gps_m2 * (1 / len(turning_m) + 1 / len(beside_m)) / LANE_WIDTH_M**2
+    of_width = (3 * _GPS_VARIANCE_ERROR * gps_m2 / LANE_WIDTH_M**2) ** 2  # By the slope of `lanes_apart` at one lane.
+    return (lanes_apart(turning_m, beside_m, gps_m2) - 0.5) / max(of_means + of_width, _LEAST_ERROR_LANES**2)
 
 
 def lanes_apart(turning_m: Floats, beside_m: Floats, gps_m2: float) -> float:
@@ -52,8 +66,6 @@ def lanes_apart(turning_m: Floats, beside_m: Floats, gps_m2: float) -> float:
     Traffic that fills k lanes of width w has a variance of w² (k² - 1) / 12 beyond that of GPS error, and its outer
     lanes lie w (k - 1) / 2 from its middle.
     """
-    if not len(turning_m) or not len(beside_m):
-        return 0.0
     spread_m2 = max(beside_m.var() - gps_m2, 0) if len(beside_m) >= _FEWEST_FOR_SPREAD else 0
     lanes_beside = np.sqrt(1 + 12 * spread_m2 / LANE_WIDTH_M**2)
     return float(abs(turning_m.mean() - beside_m.mean()) / LANE_WIDTH_M - (lanes_beside - 1) / 2)

@@ -100,7 +100,10 @@ class StopLine:
 
 def queue_front_m(stops_m: Floats) -> float:
     """How far before the line's end the queues begin, or 0 unless that is both far and beyond doubt."""
-    if len(stops_m) >= _ENOUGH_STOPS and (front_m := float(np.quantile(stops_m, _FAR_FRONT_QUANTILE))) > _FARTHEST_FITTED_M:
+    if (
+        len(stops_m) >= _ENOUGH_STOPS
+        and (front_m := float(np.quantile(stops_m, _FAR_FRONT_QUANTILE))) > _FARTHEST_FITTED_M
+    ):
         return front_m - _QUANTILE_BEHIND_FRONT_M
     fit = (_log_densities() @ np.histogram(stops_m, _EDGES_M)[0]).max(axis=1)
     offsets_m = _FRONTS_M + _HALF_VEHICLE_M

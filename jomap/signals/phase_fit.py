@@ -1,6 +1,6 @@
 """How well each phase or overlap explains when one turn's CVs stood, moved off and crossed.
 
-`score_signals` ranks the signals, for `check` and `suggest` alike. `tally_signal` gives counts that a finding can quote.
+`score_signals` ranks the signals, for `check` and `suggest` alike. `tally_signal` gives counts for a finding.
 """
 
 from collections.abc import Iterable

@@ -16,6 +16,8 @@ _BEST_M = 20
 """The report nearest to here is used. Assumed: even a short bay has its full width."""
 _FEWEST_FOR_SPREAD = 10
 """CVs whose scatter across the road is used. Assumed: the variance of fewer is mostly chance."""
+_WIDER_BY_SDS = 2.5
+"""Standard errors by which a turn scatters more than another, if it has more lanes. Assumed: beyond chance."""
 _GPS_VARIANCE_ERROR = 0.15
 """The relative error of the variance of GPS error. Assumed: that of a sample of about a hundred."""
 _LEAST_ERROR_LANES = 0.2
@@ -48,11 +50,14 @@ def gps_variance_m2(by_turn: Iterable[Floats]) -> float:
     samples = [one for one in by_turn if len(one) >= _FEWEST_FOR_SPREAD]
     if not samples:
         return np.inf
-    return float(np.average([one.var(ddof=1) for one in samples], weights=[len(one) for one in samples]))
+    counts, variances_m2 = np.array([(len(one), one.var(ddof=1)) for one in samples]).T
+    margin = np.exp(_WIDER_BY_SDS * np.sqrt(2 / counts))
+    one_lane = variances_m2 / margin <= (variances_m2 * margin).min()
+    return float(np.average(variances_m2[one_lane], weights=counts[one_lane]))
 
 
 def own_lane_log_odds(turning_m: Floats, beside_m: Floats, gps_m2: float) -> float:
-    """That a turn lies one lane outside the traffic beside it, and not in its outer lane. Poor GPS leaves them near 0."""
+    """That a turn lies a lane outside the traffic beside it, not in its outer lane. Poor GPS leaves them near 0."""
     if not len(turning_m) or not len(beside_m):
         return 0.0
     of_means = gps_m2 * (1 / len(turning_m) + 1 / len(beside_m)) / LANE_WIDTH_M**2

@@ -7,20 +7,22 @@ import shapely
 
 from jomap.core.arrays import Floats
 from jomap.core.physics import FIRST_CAR_M
+from jomap.core.service_day import ServiceDay, local_date
 from jomap.errors import JomapError
 from jomap.feeds.rows import Events, Points
+from jomap.observation.observe import MovementObservation
 from jomap.observation.queueing import place_in_queues
 from jomap.settings import MethodSettings
 from jomap.signals.cycles import SignalLog
-from jomap.signals.phase_odds import Signals, TurnTraffic, signals_of, since_green_s
+from jomap.signals.phase_fit import Signals, TurnTraffic, signals_of, stop_line_under
 from jomap.site.geometry import Plane
 from jomap.site.queue_geometry import QueueGeometry
-from jomap.site.records import Intersection
+from jomap.site.records import Intersection, Movement
 from jomap.suggest.approaches import FEWEST_TRACKS, find_approaches
 from jomap.suggest.lane_groups import Junction, LaneGroup
-from jomap.suggest.lanes import guess_lanes
+from jomap.suggest.lanes import LaneEvidence, guess_lanes
 from jomap.trajectories.passages import LineTraffic, follow_line
-from jomap.trajectories.stop_line_by_places import StopLine, place_stop_line
+from jomap.trajectories.stop_line import StopLine
 
 _USUAL_SETBACK_M = 15  # From the middle of a junction to its stop lines.
 _SHORTEST_LINE_M = 400  # Other days will have longer queues than the one seen.
@@ -62,29 +64,38 @@ def propose(
 
     # Phases show which stops a green released, these place the stop line, and that times the crossings better.
     rough = {name: follow_line(points, one.line(_USUAL_SETBACK_M), method) for name, one in approaches.items()}
-    if not any(len(TurnTraffic.of(one, "ULTR", signals)) for one in rough.values()):
+    if not any(len(TurnTraffic.of(one, "ULTR", signals.values())) for one in rough.values()):
         raise JomapError("no CV passed while the log ran. Do the two files cover the same hours, in the right zone?")
     groups = Junction(points, rough, signals).groups
     stop_lines = {name: _stop_line(rough[name], groups[name], signals, spacing_m) for name in approaches}
     setbacks_m = {name: _USUAL_SETBACK_M + line.shift_m for name, line in stop_lines.items()}
     traffic = {name: follow_line(points, one.line(setbacks_m[name]), method) for name, one in approaches.items()}
     junction = Junction(points, traffic, signals)
+    geometry = QueueGeometry(FIRST_CAR_M, spacing_m, 1)
     found = [
-        (
-            name,
-            group,
-            place_in_queues(
-                traffic[name], group.turns, signals[group.signal], QueueGeometry(FIRST_CAR_M, spacing_m, 1)
-            ),
-        )
+        (name, group, place_in_queues(traffic[name], group.turns, signals[group.signal], geometry))
         for name, groups in junction.groups.items()
         for group in groups
     ]
     if not found:
         raise JomapError("its CVs obey no phase in the log. Are the log's id, time zone and clock right?")
 
+    evidence = []
+    for name, group, cvs in found:
+        movement = Movement(
+            intersection_id=intersection.intersection_id,
+            approach=name,
+            turns=group.turns,
+            phase=group.signal.number,
+            lanes=1,
+            approach_wkt=shapely.LineString(approaches[name].lon_lat(setbacks_m[name], _SHORTEST_LINE_M)).wkt,
+        )
+        observed = MovementObservation(movement, geometry, traffic[name], signals[group.signal], cvs)
+        evidence.append(LaneEvidence(observed, {turn: junction.sides_m(name, turn) for turn in group.turns}))
+    day = ServiceDay(local_date(points.time_s[0], intersection.timezone), intersection.timezone)
+
     proposals = []
-    for (name, group, _), lanes in zip(found, guess_lanes([(g.turns, cvs) for _, g, cvs in found]), strict=True):
+    for (name, group, _), lanes in zip(found, guess_lanes(evidence, day), strict=True):
         approach, stop_line, doubts = approaches[name], stop_lines[name], list(group.doubts)
         queue_m = _longest_queue_m(np.concatenate([cvs.farthest_stop_m for other, _, cvs in found if other == name]))
         lon_lat = approach.lon_lat(setbacks_m[name], max(1.5 * queue_m, _SHORTEST_LINE_M))
@@ -94,7 +105,7 @@ def propose(
             doubts.append("queues reach the start of the line; extend it")
         if stop_line.confidence < _SURE:
             doubts.append("check the stop line")
-        cv_count = len(TurnTraffic.of(traffic[name], group.turns, signals))
+        cv_count = len(TurnTraffic.of(traffic[name], group.turns, signals.values()))
         if cv_count / (cv_count + 3) < _SURE:
             doubts.append(f"only {cv_count} CVs")
         proposals.append(
@@ -119,12 +130,7 @@ def propose(
 
 
 def _stop_line(traffic: LineTraffic, groups: list[LaneGroup], signals: Signals, spacing_m: float) -> StopLine:
-    stops_m, lags_s = [np.empty(0)], [np.empty(0)]
-    for group in groups:
-        waits = TurnTraffic.of(traffic, group.turns, signals).waits
-        stops_m.append(waits.leave_m)
-        lags_s.append(since_green_s(signals[group.signal], waits.leave_s))
-    return place_stop_line(np.concatenate(stops_m), np.concatenate(lags_s), spacing_m)
+    return stop_line_under(traffic, [(group.turns, signals[group.signal]) for group in groups], spacing_m)
 
 
 def _longest_queue_m(stops_m: Floats) -> float:

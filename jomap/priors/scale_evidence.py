@@ -106,7 +106,7 @@ def scale_evidence(observation: Observation, detections: Events) -> ScaleEvidenc
             evidence.crossings[:, z, TURNS.index(turn)] = np.histogram(
                 passages.cross_s[passages.making(turn)], edges_s
             )[0]
-    pairs = np.stack([_pair_sums(lane_group, config.day) for lane_group in observation.movements], axis=1)
+    pairs = np.stack([pair_sums(lane_group, config.day) for lane_group in observation.movements], axis=1)
     detected, faults = detected_vehicles(observation, detections, edges_s)
     live = _live(observation, edges_s).astype(np.float64)
     interval_s = np.array([usual_interval_s(observation.points)])
@@ -121,7 +121,7 @@ def _live(observation: Observation, edges_s: Floats) -> Bools:
     return np.asarray(inside & ~overlaps(edges_s[:-1], edges_s[1:], observation.feed_gaps_s))
 
 
-def _pair_sums(lane_group: MovementObservation, day: ServiceDay) -> Floats:
+def pair_sums(lane_group: MovementObservation, day: ServiceDay) -> Floats:
     cvs, cycles = lane_group.cvs, lane_group.cycles
     order = np.argsort(cvs.cross_s, kind="stable")
     stop_m, cross_s, green = cvs.final_stop_m[order], cvs.cross_s[order], cvs.final_cycle[order]

@@ -10,6 +10,7 @@ from jomap.core.arrays import joined
 from jomap.core.service_day import local_date
 from jomap.errors import JomapError
 from jomap.feeds.clock import events_on_gps_clock
+from jomap.feeds.mending import mend
 from jomap.feeds.rows import Events
 from jomap.files.columns import FEED_TABLES
 from jomap.files.dataset import Dataset
@@ -47,7 +48,7 @@ def suggest_folder(
         try:
             if name not in centres:
                 raise JomapError("it has no usable lat and lon in intersections. Add those of the junction's centre")
-            points = dataset.points(areas[name], *_ALL_TIME_S).cleaned()
+            points = mend(dataset.points(areas[name], *_ALL_TIME_S).cleaned())[0]
             if not len(points):
                 raise JomapError(f"cv_points has no point within {REACH_M} m of it. Are its lat and lon swapped?")
             events = _whole_log(dataset, site, settings.method).cleaned()

@@ -17,7 +17,7 @@ from jomap.core.arrays import Floats
 from jomap.core.service_day import ServiceDay
 from jomap.network.queue_likelihood import QueuePairs, abreast_likelihood, poisson_likelihood
 from jomap.observation.observe import MovementObservation
-from jomap.priors.scale_evidence import ABREAST, AHEAD, FAR_CVS, NEAR_CVS, NEAR_M, WINDOW_M, _pair_sums
+from jomap.priors.scale_evidence import ABREAST, AHEAD, FAR_CVS, NEAR_CVS, NEAR_M, WINDOW_M, pair_sums
 from jomap.suggest.sides import LANE_WIDTH_M
 
 _LANES = np.arange(1, 6)
@@ -62,7 +62,7 @@ def guess_lanes(groups: Sequence[LaneEvidence], day: ServiceDay) -> list[int]:
 
 
 def _queue_pairs(movements: list[MovementObservation], day: ServiceDay) -> QueuePairs:
-    sums = np.array([_pair_sums(one, day).sum(axis=0) for one in movements])
+    sums = np.array([pair_sums(one, day).sum(axis=0) for one in movements])
     geometry = movements[0].geometry
     ranks = (sums[:, NEAR_M] - geometry.first_car_m * sums[:, NEAR_CVS]) / geometry.jam_spacing_m
     ranks += sums[:, FAR_CVS] * (WINDOW_M / geometry.jam_spacing_m - 0.5)

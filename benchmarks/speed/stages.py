@@ -20,7 +20,7 @@ STAGES = {
     "Reading source rows": [(StoredFeeds, "points"), (StoredFeeds, "events")],
     "Sorting and fingerprints": [(feed, name) for feed in (Points, Events) for name in ("cleaned", "digest")],
     "Events to cycles": [(SignalLog, "cycles")],
-    "Points to queue readings": [(stage, name) for stage in BOTH for name in ("observe", "find_doubts")],
+    "Points to queue readings": [(stage, name) for stage in BOTH for name in ("observe_repaired", "find_doubts")],
     "Summaries and priors": [
         *((stage, name) for stage in BOTH for name in ("summarise", "fit_priors")),
         *((DaySummary, name) for name in ("to_bytes", "from_bytes")),

@@ -47,6 +47,7 @@ print(json.dumps(sorted({{name.split(".")[0] for name in set(sys.modules) - befo
     assert imported and not imported & {"numpy", "pandas", "scipy", "numba", "pyarrow", "shapely", "psycopg2"}
 
 
+@pytest.mark.system
 def test_a_broken_intersection_fails_the_run_after_the_others_have_finished(airflow, database):
     load_site(database, two_signals())
     execute(database, "UPDATE jomap.movements SET lanes = 0 WHERE intersection_id = '1'")

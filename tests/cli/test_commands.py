@@ -5,6 +5,7 @@ from jomap.store.embedded import free_port
 from tests.support import site
 
 
+@pytest.mark.system
 def test_the_embedded_database_gives_the_file_that_estimate_does(cli, tmp_path):
     site().write(tmp_path / "data")
     cli("estimate", "data", "--out", "direct.csv")

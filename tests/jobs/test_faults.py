@@ -59,6 +59,7 @@ HELD_UP = "SELECT count(*) FROM pg_locks WHERE NOT granted"
 OTHER_CONNECTIONS = "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'jomap' AND pid <> pg_backend_pid()"
 
 
+@pytest.mark.system
 def test_a_connection_that_drops_before_any_statement_leaves_one_whole_day(database, monkeypatch):
     load_site(database, site())
     run(database, DAY)

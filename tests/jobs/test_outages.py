@@ -22,6 +22,7 @@ def local(text):
         ("2025-06-11 00:00", "2025-06-12 00:00"),
     ],
 )
+@pytest.mark.system
 def test_an_outage_is_null_with_a_status_and_stays_out_of_the_rest(database, feed, status, start, end):
     made, start, end = site(f"{FIRST} 00:00", 72), local(start), local(end)
     table = getattr(made, feed)

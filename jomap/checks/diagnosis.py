@@ -101,7 +101,7 @@ def _check_day(feeds: Feeds, config: DayConfig, counts: tuple[CalibrationCount, 
     of_day = observe(config, observation.points.between(*day.span_s), observation.timing)
     findings = list(repair_findings(repaired))
     # An offset that holds all day is still an error, as `clock_offsets` would put it right more exactly.
-    if repaired.clock and (all_day := clock_offset_s(of_day, log)[1]) and len(repaired.clock) == 1:
+    if len(repaired.clock) == 1 and (all_day := clock_offset_s(of_day, log)[1]):
         findings = [all_day, *(one for one in findings if one.name != "clock_corrected")]
     findings += check_observation(of_day, repaired.log if repaired.clock else log)
     unused = {

@@ -8,10 +8,10 @@ import numpy as np
 from jomap.core.arrays import Floats
 from jomap.network.area_geometry import AreaGeometry
 from jomap.network.bunching import Bunching, chain_reading, fit_bunching
-from jomap.network.queue_likelihood import QueueLikelihood, QueuePairs, queue_likelihood
+from jomap.network.queue_likelihood import QueueLikelihood, QueuePairs, queue_likelihood, ranks_ahead
 from jomap.network.record import CVS, VEHICLES, SignalRecord
 from jomap.network.time_of_day import HourlyPenetration, hourly_penetration
-from jomap.priors.scale_evidence import ABREAST, AHEAD, FAR_CVS, NEAR_CVS, NEAR_M, WINDOW_M
+from jomap.priors.scale_evidence import ABREAST, AHEAD, FAR_CVS, NEAR_CVS
 
 _MOVEMENT_SPACING_SD = 0.02
 """Assumed: how far one movement's spacing differs from its signal's, through its mix of vehicles."""
@@ -42,10 +42,9 @@ def area_readings(records: Sequence[SignalRecord], geometry: AreaGeometry) -> Ar
     detected = np.concatenate([record.detected for record in records], axis=2)
     lanes = np.concatenate([record.config.lanes for record in records])
 
-    # By hour and movement. A CV beyond the window has as many ranks ahead of it as the window holds.
+    # By hour and movement.
     queued_cvs = sums[..., NEAR_CVS] + sums[..., FAR_CVS]
-    ranks = (sums[..., NEAR_M] - geometry.first_car_m * sums[..., NEAR_CVS]) / geometry.spacing_m
-    ranks += sums[..., FAR_CVS] * (WINDOW_M / geometry.spacing_m - 0.5)
+    ranks = ranks_ahead(sums, geometry.first_car_m, geometry.spacing_m)
     ahead, abreast = sums[..., AHEAD], sums[..., ABREAST]
 
     def summed(by_hour: Floats) -> QueuePairs:

@@ -17,7 +17,7 @@ from scipy.special import xlogy
 
 from jomap.core.arrays import Floats, Ints
 from jomap.core.physics import SATURATION_HEADWAY_S
-from jomap.priors.scale_evidence import ABREAST_S
+from jomap.priors.scale_evidence import ABREAST_S, FAR_CVS, NEAR_CVS, NEAR_M, WINDOW_M
 
 STEP = 0.025
 """Numerical: of the grids of logarithms below."""
@@ -123,6 +123,12 @@ class QueueLikelihood:
         return np.asarray(
             likelihood + _WILD_CHANCE * STEP * likelihood.sum(axis=1, keepdims=True) / np.ptp(LOG_PENETRATIONS)
         )
+
+
+def ranks_ahead(sums: Floats, first_car_m: Floats | float, spacing_m: Floats | float) -> Floats:
+    """From the sums of `pair_sums`. A CV beyond the window has as many ranks ahead of it as the window holds."""
+    near = (sums[..., NEAR_M] - first_car_m * sums[..., NEAR_CVS]) / spacing_m
+    return np.asarray(near + sums[..., FAR_CVS] * (WINDOW_M / spacing_m - 0.5))
 
 
 def queue_likelihood(pairs: QueuePairs, by_chain: Floats, chain_variance: Floats) -> QueueLikelihood:

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.special import comb, expit
 
 from jomap.core.arrays import Floats
+from jomap.core.normal import bell
 
 
 class Shape(NamedTuple):
@@ -92,16 +93,14 @@ def densities(shapes: Floats, x_m: Floats, t_s: Floats) -> Floats:
     mean_m = (shape.front_m + _RANKS * np.exp(shape.log_car_spacing))[..., None] + _LONG_AHEAD * _LONG_EXTRA_M
     variance_m2 = np.exp(2 * shape.log_position_sd) + _RANKS * np.exp(2 * shape.log_position_sd_per_rank)
     sd_m = np.sqrt(variance_m2[..., None] + _LONG_AHEAD * _LONG_EXTRA_SD_M**2)
-    by_position = (long_ahead[..., None] * _bell(x_m - mean_m[..., None], sd_m[..., None])).sum(axis=2)
+    by_position = (long_ahead[..., None] * bell(x_m - mean_m[..., None], sd_m[..., None])).sum(axis=2)
 
     mean_s = shape.start_s + _RANKS * np.exp(shape.log_start_gap) + shape.second_car_lag_s * (_RANKS > 0)
     variance_s2 = np.exp(2 * shape.log_start_sd) + _RANKS * np.exp(2 * shape.log_start_sd_per_rank)
     late_s = t_s - mean_s[..., None]
     held_up = np.exp(-np.maximum(late_s / _HELD_UP_S, -late_s / _EARLY_S)) / (_HELD_UP_S + _EARLY_S)
     held_share = expit(shape.held_up_odds)[..., None]
-    by_time = (1 - held_share) * _bell(
-        late_s, np.sqrt(variance_s2 + _BIN_VARIANCE_S2)[..., None]
-    ) + held_share * held_up
+    by_time = (1 - held_share) * bell(late_s, np.sqrt(variance_s2 + _BIN_VARIANCE_S2)[..., None]) + held_share * held_up
 
     weight = (
         shape.log_thinning * _RANKS + shape.log_first_weight * (_RANKS == 0) + shape.log_second_weight * (_RANKS == 1)
@@ -146,7 +145,3 @@ def _climb(stops: Floats, values: Floats, prior_mean: Floats) -> tuple[float, Fl
         step = np.linalg.solve(information, slopes @ stops - (values - prior_mean) / _PRIOR_SD**2)
         step /= max(1, np.abs(step / _PRIOR_SD).max())
     return best
-
-
-def _bell(error: Floats, sd: Floats) -> Floats:
-    return np.asarray(np.exp(-0.5 * (error / sd) ** 2) / (sd * np.sqrt(2 * np.pi)))

@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 from jomap.core.arrays import Bools, Floats, take
 from jomap.core.physics import REACTION_SD_S, START_UP_WAVE_MPS, USUAL_REACTION_S
 from jomap.signals.cycles import PROBABLY_RED, Cycles, SignalLog
-from jomap.signals.queue_starts import leads_s, matches
+from jomap.signals.queue_starts import HEAD_OF_QUEUE_M, SHORTEST_WAIT_S, leads_s, matches
 from jomap.trajectories.passages import LineTraffic
 from jomap.trajectories.stop_line import StopLine, place_stop_line
 from jomap.trajectories.stops import Stops
@@ -35,10 +35,6 @@ _CLOSE_LOG_ODDS = 10
 
 _FRONT_M = 12
 """A vehicle this near the stop line stands at the front. Assumed: one spacing, and GPS error."""
-_HEAD_OF_QUEUE_M = 60
-"""Stops up to here tell when green began. Assumed: farther back, the wave's speed matters too much."""
-_SHORTEST_WAIT_S = 4
-"""Assumed: a shorter stop need not be for the signal."""
 _IDLE_S = 10
 """A vehicle that stands through this much green is idle. Assumed: longer than a yellow and a slow start."""
 _MOST_STOPS = 1_000
@@ -96,7 +92,7 @@ class TurnTraffic:
         stops = replace(stops, join_s=stops.join_s + clock_offset_s, leave_s=stops.leave_s + clock_offset_s)
         chosen = passages.making(turns) & np.any([cycles.is_valid_at(cross_s) for cycles in logged], axis=0)
         halted = np.isin(np.arange(len(chosen)), stops.passage[stops.leave_m < _FRONT_M])
-        waits = (stops.leave_m < _HEAD_OF_QUEUE_M) & (stops.leave_s - stops.join_s >= _SHORTEST_WAIT_S)
+        waits = (stops.leave_m < HEAD_OF_QUEUE_M) & (stops.leave_s - stops.join_s >= SHORTEST_WAIT_S)
         rows = np.flatnonzero(waits & chosen[stops.passage])
         return cls(cross_s[chosen], halted[chosen], take(stops, rows[:: len(rows) // _MOST_STOPS + 1]))
 
@@ -192,7 +188,7 @@ def _score_waits(waits: Stops, cycles: Cycles) -> float:
     behind_m = np.maximum(waits.leave_m, 0)
     wave_s = behind_m / START_UP_WAVE_MPS
     lag_s = since_green_s(cycles, waits.leave_s - wave_s) + wave_s
-    scatter_s = _SCATTER_S * (1 + behind_m / _HEAD_OF_QUEUE_M)
+    scatter_s = _SCATTER_S * (1 + behind_m / HEAD_OF_QUEUE_M)
     error = (lag_s - _REACTION_S - behind_m / _WAVE_MPS) / scatter_s
     on_wave = (1 - _UNRELEASED_SHARE) * _USUAL_CYCLE_S * np.exp(-0.5 * error**2) / (scatter_s * np.sqrt(2 * np.pi))
     odds = _UNRELEASED_SHARE + on_wave

@@ -9,11 +9,11 @@ from jomap.trajectories.passages import LineTraffic
 
 TOLERANCE_S = 4.0
 """How near a logged green a queue's start must be to match it. Assumed: the scatter of drivers and of reports."""
-_HEAD_OF_QUEUE_M = 60
+HEAD_OF_QUEUE_M = 60
 """Stops up to here tell when green began. Assumed: farther back, the wave's speed matters too much."""
 _REACTION_S = 1.0
 """From green until the first vehicle moves. Assumed: an attentive driver."""
-_SHORTEST_WAIT_S = 4
+SHORTEST_WAIT_S = 4
 """Assumed: a shorter stop need not be for the signal."""
 
 
@@ -21,7 +21,7 @@ def queue_starts_s(traffic: LineTraffic, turns: str) -> Floats:
     """For each stop near the line, when its green must have begun. Right turns count only if there is no other."""
     stops = traffic.stops
     waits = traffic.passages.making(bound_turns(turns))[stops.passage]
-    waits &= (stops.leave_m < _HEAD_OF_QUEUE_M) & (stops.leave_s - stops.join_s > _SHORTEST_WAIT_S)
+    waits &= (stops.leave_m < HEAD_OF_QUEUE_M) & (stops.leave_s - stops.join_s > SHORTEST_WAIT_S)
     return np.sort(stops.leave_s[waits] - np.maximum(stops.leave_m[waits], 0) / START_UP_WAVE_MPS - _REACTION_S)
 
 

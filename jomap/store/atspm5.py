@@ -21,11 +21,12 @@ from psycopg2 import sql
 
 from jomap.core.arrays import joined, take
 from jomap.errors import JomapError
-from jomap.feeds.rows import AMBIGUOUS_TIME, DETECTOR_ON, SIGNAL_CODES, Events
-from jomap.files.local_time import NO_SUCH_TIME, utc_candidates
+from jomap.feeds.rows import DETECTOR_ON, SIGNAL_CODES, Events
+from jomap.files.local_time import utc_candidates
 from jomap.files.unknown_ids import no_id_matches
 from jomap.settings import EventsSource
 from jomap.store.connection import Session
+from jomap.store.mapped import unordered_events
 from jomap.store.mapped_table import column_types, find_table
 
 MAX_LOG_BYTES = 256 * 2**20
@@ -140,8 +141,4 @@ def _events(records: list[dict[str, Any]], codes: Sequence[int], zone: str) -> E
     earlier_us[has_offset] = later_us[has_offset] = np.asarray(absolute)
     naive = written.filter(~has_offset).cast(pa.timestamp("us")).cast(pa.int64())
     earlier_us[~has_offset], later_us[~has_offset] = utc_candidates(np.asarray(naive), zone)
-    # ATSPM keeps a log as a set, so its order cannot tell the two passes of the repeated hour apart.
-    twice = earlier_us != later_us
-    code[twice] = AMBIGUOUS_TIME
-    events = joined([Events(earlier_us, code, parameter), take(Events(later_us, code, parameter), twice)])
-    return take(events, events.ts_us != NO_SUCH_TIME)
+    return unordered_events(earlier_us, later_us, code, parameter)  # ATSPM keeps a log as a set.

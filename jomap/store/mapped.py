@@ -84,11 +84,8 @@ class MappedEvents(TimedTable):
         )
         rows = copy_out_numbers(self._session, query, None, EVENT_TYPES)
         earlier_us, later_us = self._instants_us(rows["ts"], zone)
-        twice, parameter = earlier_us != later_us, rows["parameter"].astype(np.int64)
-        # A table's rows have no order that would tell the two passes apart.
-        code = np.where(twice, AMBIGUOUS_TIME, rows["code"]).astype(np.int64)
-        events = joined([Events(earlier_us, code, parameter), take(Events(later_us, code, parameter), twice)])
-        return take(events, events.ts_us != NO_SUCH_TIME).between(start_s, end_s)
+        code, parameter = (rows[name].astype(np.int64) for name in ("code", "parameter"))
+        return unordered_events(earlier_us, later_us, code, parameter).between(start_s, end_s)
 
     def has_rows(self, start_s: float, end_s: float) -> bool:
         """Asked by intersection, as such a table's index mostly leads with it."""
@@ -108,3 +105,11 @@ class MappedEvents(TimedTable):
         rows = copy_out_numbers(self._session, query, None, {"ts": ">i8"})
         instants_us = self._instants_us(rows["ts"], self._zones[intersection_id])[0]
         return float(instants_us[0] / 1e6) if len(rows) and instants_us[0] != NO_SUCH_TIME else None
+
+
+def unordered_events(earlier_us: Ints, later_us: Ints, code: Ints, parameter: Ints) -> Events:
+    """Rows with no order cannot tell the two passes of a repeated hour apart, so its events are marked in both."""
+    twice = earlier_us != later_us
+    code = np.where(twice, AMBIGUOUS_TIME, code)
+    events = joined([Events(earlier_us, code, parameter), take(Events(later_us, code, parameter), twice)])
+    return take(events, events.ts_us != NO_SUCH_TIME)

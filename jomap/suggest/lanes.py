@@ -15,9 +15,9 @@ from scipy.special import logsumexp
 
 from jomap.core.arrays import Floats
 from jomap.core.service_day import ServiceDay
-from jomap.network.queue_likelihood import QueuePairs, abreast_likelihood, poisson_likelihood
+from jomap.network.queue_likelihood import QueuePairs, abreast_likelihood, poisson_likelihood, ranks_ahead
 from jomap.observation.observe import MovementObservation
-from jomap.priors.scale_evidence import ABREAST, AHEAD, FAR_CVS, NEAR_CVS, NEAR_M, WINDOW_M, pair_sums
+from jomap.priors.scale_evidence import ABREAST, AHEAD, FAR_CVS, NEAR_CVS, pair_sums
 from jomap.suggest.sides import LANE_WIDTH_M
 
 _LANES = np.arange(1, 6)
@@ -64,8 +64,7 @@ def guess_lanes(groups: Sequence[LaneEvidence], day: ServiceDay) -> list[int]:
 def _queue_pairs(movements: list[MovementObservation], day: ServiceDay) -> QueuePairs:
     sums = np.array([pair_sums(one, day).sum(axis=0) for one in movements])
     geometry = movements[0].geometry
-    ranks = (sums[:, NEAR_M] - geometry.first_car_m * sums[:, NEAR_CVS]) / geometry.jam_spacing_m
-    ranks += sums[:, FAR_CVS] * (WINDOW_M / geometry.jam_spacing_m - 0.5)
+    ranks = ranks_ahead(sums, geometry.first_car_m, geometry.jam_spacing_m)
     return QueuePairs(
         lanes=np.ones(len(sums)),
         queued_cvs=sums[:, NEAR_CVS] + sums[:, FAR_CVS],

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from jomap.core.arrays import Floats
+from jomap.core.normal import bell
 from jomap.core.physics import FIRST_CAR_M, REACTION_SD_S, USUAL_REACTION_S
 
 OFF_STOP_LINE_M = 9
@@ -153,19 +154,15 @@ def _log_posterior(stop_m: Floats, lag_s: Floats, spacing_m: float, cut_m: float
     # Axes: stop, then the guess at shift and error or at timing, then the queue position.
     expected_m = np.repeat(_SHIFTS_M, len(_GPS_ERRORS_M))[:, None] + FIRST_CAR_M + _POSITIONS * spacing_m
     error_m = np.hypot(np.tile(_GPS_ERRORS_M, len(_SHIFTS_M))[:, None], _LENGTH_SCATTER_M * np.sqrt(_POSITIONS))
-    distance = _bell(stop_m[:, None, None] - expected_m, error_m)
+    distance = bell(stop_m[:, None, None] - expected_m, error_m)
 
     lag_span_s = _LATEST_LAG_S - _EARLIEST_LAG_S
     weight = (_THINNING**_POSITIONS * (1 - _THINNING))[:, 0]
     error_s = _SCATTER_S * np.sqrt(1 + _POSITIONS / _SCATTER_DOUBLES_AT_VEH)
-    timing = _bell(lag_s[:, None] - _REACTION_S - _HEADWAY_S * _POSITIONS, error_s)
+    timing = bell(lag_s[:, None] - _REACTION_S - _HEADWAY_S * _POSITIONS, error_s)
     timing = ((1 - _MISTIMED_SHARE) * timing + _MISTIMED_SHARE / lag_span_s) * weight[:, None]
 
     inside = ndtr((cut_m - expected_m) / error_m) @ weight.T + 1e-9
     density = distance @ timing.transpose(1, 2, 0) / inside
     fit = np.log((1 - _STRAY_SHARE) * density + _STRAY_SHARE / (_STRAY_SPAN_M * lag_span_s)).sum(axis=0)
     return np.asarray(fit - 0.5 * ((_REACTION_S.ravel() - USUAL_REACTION_S) / REACTION_SD_S) ** 2)
-
-
-def _bell(error: Floats, scatter: Floats) -> Floats:
-    return np.asarray(np.exp(-0.5 * (error / scatter) ** 2) / (scatter * np.sqrt(2 * np.pi)))

@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
 
 from jomap.errors import JomapError
-from jomap.files.raw import RawTable, ReadReport
+from jomap.files.raw import MAX_COLUMNS, RawTable, ReadReport
 from jomap.settings import FileOptions
 from jomap.site.records import RECORDS
 
+_NAMES_KEPT = 4_096
+"""Numerical: the thousands of parts of one feed have the same few headers."""
 FEED_TABLES = ("signal_events", "cv_points")
 _COUNT_COLUMNS = ["intersection_id", "approach", "turns", "start", "end", "count"]
 REQUIRED = {
@@ -45,6 +48,7 @@ _SPELLINGS = {
 }
 
 
+@lru_cache(_NAMES_KEPT)
 def plain(name: str) -> str:
     """A header without case, spaces or punctuation."""
     return re.sub(r"[\W_]", "", name.casefold())
@@ -62,13 +66,18 @@ def _chosen(header: Sequence[str], wanted: str) -> list[int]:
 
 def recognised(header: Sequence[str], table: str, options: FileOptions) -> dict[str, list[int]]:
     """The positions in `header` that could be each of the table's columns."""
-    names = [plain(name) for name in header]
+    return _recognised(tuple(header[:MAX_COLUMNS]), table, tuple(options.columns.items()))
+
+
+@lru_cache(_NAMES_KEPT)
+def _recognised(header: tuple[str, ...], table: str, choices: tuple[tuple[str, str], ...]) -> dict[str, list[int]]:
+    names, chosen = [plain(name) for name in header], dict(choices)
     is_nested = table in FEED_TABLES and any("." in name for name in header)
     found = {}
     for column in COLUMNS[table]:
         own, others = plain(column), _SPELLINGS.get(column, "").split()
         positions = (
-            (_chosen(header, options.columns[column]) if column in options.columns else [])
+            (_chosen(header, chosen[column]) if column in chosen else [])
             or [index for index, name in enumerate(names) if name == own]
             or [index for index, name in enumerate(names) if name in others]
         )
@@ -82,6 +91,10 @@ def recognised(header: Sequence[str], table: str, options: FileOptions) -> dict[
 
 def header_score(cells: Sequence[str], options: FileOptions) -> int:
     return max(len(recognised(cells, table, options)) for table in COLUMNS)
+
+
+def is_whole_feed_header(cells: Sequence[str], options: FileOptions) -> bool:
+    return any(recognised(cells, table, options).keys() >= set(REQUIRED[table]) for table in FEED_TABLES)
 
 
 def header_for_message(header: Sequence[str]) -> str:
@@ -129,10 +142,12 @@ def table_for_header(header: Sequence[str], options: FileOptions) -> str | None:
     return best if named(best) else None
 
 
+@lru_cache(_NAMES_KEPT)
 def table_for_name(name: str) -> str | None:
     """The table that a file or folder is named after: `movements.csv`, `cv_points_2025-06-10.parquet`."""
     stem = plain(name.split(".")[0])
-    return next((table for table in COLUMNS if re.fullmatch(rf"{plain(table)}(part)?(\d.*)?", stem)), None)
+    candidates = (table for table in COLUMNS if stem.startswith(plain(table)))
+    return next((table for table in candidates if re.fullmatch(rf"{plain(table)}(part)?(\d.*)?", stem)), None)
 
 
 def locate_columns(header: Sequence[str], table: str, options: FileOptions, place: str) -> dict[str, int]:

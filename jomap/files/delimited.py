@@ -14,8 +14,8 @@ import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from jomap.errors import JomapError
-from jomap.files.columns import header_score, table_for_header
-from jomap.files.raw import MAX_FIELD_CHARACTERS, TITLE_ROWS, Chunk, Opener, RawTable, ReadReport
+from jomap.files.columns import header_score, is_whole_feed_header, table_for_header
+from jomap.files.raw import MAX_FIELD_CHARACTERS, TITLE_ROWS, Chunk, Opener, RawTable, ReadReport, refuse_size
 from jomap.settings import FileOptions
 
 _DELIMITERS = ",;\t|"
@@ -42,6 +42,7 @@ def open_delimited(name: str, opener: Opener, options: FileOptions, report: Read
     if not "".join(top).strip():
         raise JomapError(f"{name}: the file is empty")
     skipped, delimiter, header = _find_header(top, options)
+    refuse_size(name, len(header))
     header = _fitted_to_rows(header, [_split(line, delimiter) for line in top[skipped:] if line.strip()])
 
     def chunks() -> Iterator[Chunk]:
@@ -94,6 +95,11 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _find_header(top: list[str], options: FileOptions) -> tuple[int, str, list[str]]:
     """The lines above the data, the delimiter and the header: the reading that names the most known columns."""
+    for delimiter in _DELIMITERS:
+        if is_whole_feed_header(
+            cells := _split(top[0], delimiter), options
+        ):  # As most are, so it is worth a short cut.
+            return 1, delimiter, cells
     readings = [(number, d, _split(line, d)) for number, line in enumerate(top, 1) if line.strip() for d in _DELIMITERS]
     best = max(readings, key=lambda reading: (header_score(reading[2], options), len(reading[2])))
     if not options.header or table_for_header(best[2], options):  # Files beside a headerless one keep their own.

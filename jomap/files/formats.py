@@ -3,11 +3,12 @@
 import gzip
 import io
 import re
+import weakref
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import partial
+from contextlib import ExitStack, contextmanager
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -21,11 +22,10 @@ from jomap.files.parquet import PARQUET_MARK, open_parquet
 from jomap.files.partitions import with_path_columns
 from jomap.files.raw import (
     MAX_SMALL_TABLE_BYTES,
-    MAX_UNPACKED_BYTES,
-    MAX_UNPACKING_RATIO,
     Opener,
     RawTable,
     ReadReport,
+    refuse_bomb,
 )
 from jomap.files.workbooks import open_workbook
 from jomap.settings import FileOptions
@@ -35,7 +35,6 @@ _UNSUPPORTED = (".bz2", ".xz", ".zst", ".7z", ".rar", ".tar", ".tgz", ".xls", ".
 SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".zip", ".parquet", ".pq", ".xlsx", ".geojson", ".json", *_UNSUPPORTED)
 MAYBE_NOTES = (".txt", ".json")
 _DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, pa.ArrowException, NotImplementedError, RuntimeError)
-_ALWAYS_UNPACKED_BYTES = 16 * 2**20
 _START_BYTES = 2**12
 """Enough to pass the lines of text that open a binary log, or the comments that open an XML file."""
 UNDECODED = (
@@ -142,7 +141,7 @@ class _Gunzip(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         size = self._unpacked.readinto(buffer)
-        _refuse_bomb(self._name, self._unpacked.tell(), self._packed.tell())
+        refuse_bomb(self._name, self._unpacked.tell(), self._packed.tell())
         return size
 
 
@@ -152,19 +151,18 @@ def _gzipped(name: str, opener: Opener) -> Iterator[IO[bytes]]:
         yield io.BufferedReader(_Gunzip(name, packed), 2**18)
 
 
-def _refuse_bomb(name: str, unpacked_bytes: int, packed_bytes: int) -> None:
-    if unpacked_bytes > MAX_UNPACKED_BYTES:
-        raise JomapError(f"{name}: unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**30} GB. Split it")
-    if unpacked_bytes > max(packed_bytes * MAX_UNPACKING_RATIO, _ALWAYS_UNPACKED_BYTES):
-        raise JomapError(
-            f"{name}: unpacks to more than the limit of {MAX_UNPACKING_RATIO} times its size. "
-            "If it is genuine, unpack it first"
-        )
+@lru_cache(maxsize=1)
+def _archive(opener: Opener) -> zipfile.ZipFile:
+    """The latest stays open: reading its directory again for each member would take time quadratic in their number."""
+    files = ExitStack()
+    archive = zipfile.ZipFile(files.enter_context(opener()))
+    weakref.finalize(archive, files.close)
+    return archive
 
 
 @contextmanager
 def _member(name: str, opener: Opener, member: str) -> Iterator[IO[bytes]]:
-    with opener() as packed, _reading(name), zipfile.ZipFile(packed) as archive, archive.open(member) as stream:
+    with _reading(name), _archive(opener).open(member) as stream:
         yield stream
 
 
@@ -172,7 +170,7 @@ def _open_archive(name: str, opener: Opener, options: FileOptions, report: ReadR
     with opener() as stream, zipfile.ZipFile(stream) as archive:
         members = {member.filename: member for member in archive.infolist() if not member.is_dir()}
         size = sum(member.file_size for member in members.values())
-        _refuse_bomb(name, size, stream.seek(0, io.SEEK_END))
+        refuse_bomb(name, size, stream.seek(0, io.SEEK_END))
         if "xl/workbook.xml" in members:
             if size > MAX_SMALL_TABLE_BYTES:
                 limit_mb = MAX_SMALL_TABLE_BYTES // 2**20

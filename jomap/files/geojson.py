@@ -5,8 +5,9 @@ import re
 from typing import IO, Any
 
 from jomap.errors import JomapError
-from jomap.files.raw import MAX_SMALL_TABLE_BYTES, RawTable
+from jomap.files.raw import MAX_SMALL_TABLE_BYTES, RawTable, refuse_size
 
+_LONGEST_NAME = 500
 # WGS84, and the national datums in degrees that lie within about 2 m of it: NAD83, ETRS89, GDA94 and GDA2020.
 _DEGREES = re.compile(r"(CRS:?84h?|\b(4326|4979|4269|6318|4258|4283|7844))$", re.IGNORECASE)
 
@@ -29,13 +30,17 @@ def open_geojson(name: str, stream: IO[bytes]) -> RawTable:
     if not records:
         raise JomapError(f"{name}: there are no features")
     header = list(dict.fromkeys(key for record in records for key in record))
-    return RawTable.of_rows(name, header, [[_text(record.get(key)) for key in header] for record in records], 1)
+    refuse_size(name, len(header), len(records))
+    rows = [[_text(record.get(key)) for key in header] for record in records]
+    return RawTable.of_rows(name, header, rows, range(1, len(rows) + 1))
 
 
 def _flat(properties: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """An object `metrics` becomes `metrics.speed` and so on."""
     flat: dict[str, Any] = {}
     for key, value in properties.items():
+        if len(prefix + key) > _LONGEST_NAME:
+            raise ValueError(f"a property's name is longer than the limit of {_LONGEST_NAME} characters")
         flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
     return flat
 

@@ -12,12 +12,17 @@ import numpy as np
 import pyarrow as pa
 
 from jomap.core.arrays import Ints
+from jomap.errors import JomapError
 from jomap.files.spreadsheet import as_text
 
 MAX_FIELD_CHARACTERS = 100_000
 MAX_UNPACKED_BYTES = 200 * 2**30
 MAX_UNPACKING_RATIO = 400  # Logs and GPS files pack 5 to 30 times.
+_ALWAYS_UNPACKED_BYTES = 16 * 2**20
 MAX_SMALL_TABLE_BYTES = 100 * 2**20
+MAX_COLUMNS = 2_000
+MAX_CELLS = 20_000_000
+"""Of a sheet or a GeoJSON file, empty ones included, as those are held in memory whole."""
 TITLE_ROWS = 50
 _REJECTS_HEADER = "file,row,cause,content\r\n"
 
@@ -44,10 +49,31 @@ class RawTable:
     """How many columns at the end of the header come from the names of folders."""
 
     @classmethod
-    def of_rows(cls, name: str, header: list[str], rows: Sequence[Sequence[str]], first_row: int) -> Self:
+    def of_rows(cls, name: str, header: list[str], rows: Sequence[Sequence[str]], row_numbers: Sequence[int]) -> Self:
+        refuse_size(name, len(header), len(rows))
         columns = [pa.array([row[i] if i < len(row) else "" for row in rows], pa.string()) for i in range(len(header))]
-        chunk = Chunk(pa.table(columns, names=header), np.arange(len(rows)) + first_row)
+        chunk = Chunk(pa.table(columns, names=header), np.array(row_numbers, np.int64))
         return cls(name, header, lambda: iter([chunk]), name)
+
+
+def refuse_size(name: str, columns: int, rows: int = 0) -> None:
+    if columns > MAX_COLUMNS:
+        raise JomapError(f"{name}: more than the limit of {MAX_COLUMNS:,} columns")
+    if columns * rows > MAX_CELLS:
+        raise JomapError(f"{name}: more than the limit of {MAX_CELLS:,} cells. Save it as CSV")
+
+
+def refuse_bomb(
+    name: str,
+    unpacked_bytes: int,
+    packed_bytes: int,
+    always_bytes: int = _ALWAYS_UNPACKED_BYTES,
+    advice: str = "If it is genuine, unpack it first",
+) -> None:
+    if unpacked_bytes > MAX_UNPACKED_BYTES:
+        raise JomapError(f"{name}: unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**30} GB. Split it")
+    if unpacked_bytes > max(packed_bytes * MAX_UNPACKING_RATIO, always_bytes):
+        raise JomapError(f"{name}: unpacks to more than the limit of {MAX_UNPACKING_RATIO} times its size. {advice}")
 
 
 def holds_rejects(path: Path) -> bool:

@@ -2,44 +2,72 @@
 
 import re
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, time, timedelta
 from typing import IO, Any
 
 from jomap.errors import JomapError
 from jomap.files.columns import header_score, table_for_header
-from jomap.files.raw import TITLE_ROWS, RawTable
+from jomap.files.raw import MAX_SMALL_TABLE_BYTES, TITLE_ROWS, RawTable, refuse_size
 from jomap.settings import FileOptions
+
+_LAST_ROW = 2**20
 
 
 def open_workbook(name: str, stream: IO[bytes], options: FileOptions) -> list[RawTable]:
     tables = []
     for title, rows in _sheets(name, stream).items():
-        if not any(map(any, rows)):
+        if not rows:
             continue
-        filled = [index for index, row in enumerate(rows) if any(row)][:TITLE_ROWS]
-        top = max(filled, key=lambda index: header_score(rows[index], options))
-        header, first = rows[top], top + 1
+        top = max(list(rows)[:TITLE_ROWS], key=lambda number: header_score(rows[number], options))
+        header = rows[top]
         if options.header and not table_for_header(header, options):
-            header, first = list(options.header), 0
-        tables.append(replace(RawTable.of_rows(f"{name}/{title}", header, rows[first:], first + 1), is_sheet=True))
+            header, top = list(options.header), 0
+        below = {number: row for number, row in rows.items() if number > top}
+        table = RawTable.of_rows(f"{name}/{title}", header, list(below.values()), list(below))
+        tables.append(replace(table, is_sheet=True))
     if not tables:
         raise JomapError(f"{name}: the workbook is empty")
     return tables
 
 
-def _sheets(name: str, stream: IO[bytes]) -> dict[str, list[list[str]]]:
+def _sheets(name: str, stream: IO[bytes]) -> dict[str, dict[int, list[str]]]:
+    """Each sheet's rows that hold anything, by their number."""
     from openpyxl import load_workbook
 
-    sheets = {}
+    sheets: dict[str, dict[int, list[str]]] = {}
+    cells = characters = 0
     try:
         with warnings.catch_warnings(action="ignore"):  # About styles and extensions, which are not read.
             for sheet in load_workbook(stream, read_only=True, data_only=True).worksheets:
-                sheet.reset_dimensions()
-                sheets[sheet.title] = [[_shown(cell) for cell in row] for row in sheet.iter_rows()]
+                rows = sheets[sheet.title] = {}
+                for number, filled in _filled_cells(sheet):
+                    place, width = f"{name}/{sheet.title}, row {number}", max(filled)
+                    if number > _LAST_ROW:
+                        raise JomapError(f"{place}: a sheet ends at row {_LAST_ROW:,}, so the workbook is damaged")
+                    cells, characters = cells + width, characters + sum(map(len, filled.values()))
+                    refuse_size(place, width, cells // width)
+                    if characters > MAX_SMALL_TABLE_BYTES:  # A long text is stored once, however many cells show it.
+                        raise JomapError(f"{place}: more than the limit of {MAX_SMALL_TABLE_BYTES // 2**20} MB of text")
+                    rows[number] = [filled.get(column, "") for column in range(1, width + 1)]
     except (LookupError, ValueError, TypeError, SyntaxError) as error:
         raise JomapError(f"{name}: the workbook is damaged ({str(error)[:200]})") from None
     return sheets
+
+
+def _filled_cells(sheet: Any) -> Iterator[tuple[int, dict[int, str]]]:
+    """By row and column number. `iter_rows` would make up every empty row and cell before them."""
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet._reader import WorkSheetParser
+
+    book = sheet.parent
+    with sheet._get_source() as source:
+        dates = (book.epoch, book._date_formats, book._timedelta_formats)
+        for number, cells in WorkSheetParser(source, sheet._shared_strings, True, *dates).parse():
+            filled = (ReadOnlyCell(sheet, **cell) for cell in cells if cell["value"] not in (None, ""))
+            if shown := {cell.column: _shown(cell) for cell in filled}:
+                yield number, shown
 
 
 def _shown(cell: Any) -> str:

@@ -24,8 +24,9 @@ GRANT SELECT ON jomap.cycle_demand, jomap.alpha_priors, jomap.calibration, jomap
 GRANT INSERT, UPDATE, DELETE ON jomap.intersections, jomap.movements, jomap.tod_periods, jomap.holidays,
     jomap.clock_offsets, jomap.detectors, jomap.calibration_counts TO jomap_loader;
 GRANT SELECT, INSERT ON jomap.cv_points, jomap.signal_events TO jomap_loader;
+GRANT SELECT ON jomap.source_changes TO jomap_loader;
 
 -- The pipeline reads source rows and replaces results.
 GRANT SELECT ON jomap.cv_points, jomap.signal_events, jomap.source_changes, jomap.prunings TO jomap_pipeline;
 GRANT SELECT, INSERT, UPDATE, DELETE ON jomap.cycle_demand, jomap.alpha_priors, jomap.calibration, jomap.runs, jomap.day_summaries,
-    jomap.peak_tracks TO jomap_pipeline;
+    jomap.peak_tracks, jomap.stored_quarter_hours, jomap.zone_offsets TO jomap_pipeline;

@@ -27,7 +27,7 @@ def new_database(tmp_path_factory):
         def create(migrated=True):
             name = f"test_{next(numbers)}"
             with server.connect() as session:
-                session.execute(f"CREATE DATABASE {name}")
+                session.execute_alone(f"CREATE DATABASE {name}")
             database = Database(server.url.set(database=name))
             if migrated:
                 with database.connect() as session:

@@ -108,7 +108,7 @@ class Benchmark:
         self.blocks["stages"] = markdown_table(["Stage", "Share of a night"], shares, text_columns=1)
 
         with many.database.connect() as session:
-            session.execute(f"VACUUM FULL {', '.join('jomap.' + table for table in RESULTS)}")
+            session.execute_alone(f"VACUUM FULL {', '.join('jomap.' + table for table in RESULTS)}")
             version = session.value("SHOW server_version")
         totals = (many.load_s, many.size(*FEEDS)[1], many.size(*RESULTS)[1])
         costs = Costs(night_s / self._few, *(total / self._many for total in totals), self._worker_mb)

@@ -39,8 +39,8 @@ def city_files(intersections: int, day: date = DAY, penetration: float = 0.1) ->
 
 def new_database(server: Database, name: str) -> Database:
     with server.connect() as session:
-        session.execute(f"DROP DATABASE IF EXISTS {name}")
-        session.execute(f"CREATE DATABASE {name}")
+        session.execute_alone(f"DROP DATABASE IF EXISTS {name}")
+        session.execute_alone(f"CREATE DATABASE {name}")
     database = Database(server.url.set(database=name))
     with database.connect() as session:
         migrate(session)
@@ -50,7 +50,7 @@ def new_database(server: Database, name: str) -> Database:
 def settle(database: Database) -> None:
     """What autovacuum and the checkpointer would otherwise do in the middle of a timing."""
     with database.connect() as session:
-        session.execute("VACUUM ANALYZE")
+        session.execute_alone("VACUUM ANALYZE")
         session.execute("CHECKPOINT")
 
 
@@ -96,7 +96,7 @@ class City:
         with self.database.connect() as session:
             for table in RESULTS:
                 session.execute(f"DELETE FROM jomap.{table} WHERE service_date = %s", [DAY])
-                session.execute(f"VACUUM jomap.{table}")
+                session.execute_alone(f"VACUUM jomap.{table}")
 
     def night_s(self, history_days: int = 28) -> float:
         """From the first read to the last commit, with the day's own summary still to be made."""

@@ -26,8 +26,8 @@ class WeekQuery:
 
 
 def rows_read(plan: dict) -> float:
-    """Of cycle_demand, by a plan from EXPLAIN ANALYZE."""
-    own = plan.get("Relation Name") == "cycle_demand"
+    """Of the stored quarter-hours, by a plan from EXPLAIN ANALYZE."""
+    own = plan.get("Relation Name", "").startswith("stored_quarter_hours")
     read = own * (plan["Actual Rows"] + plan.get("Rows Removed by Filter", 0)) * plan["Actual Loops"]
     return read + sum(map(rows_read, plan.get("Plans", ())))
 

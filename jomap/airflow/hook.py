@@ -8,20 +8,10 @@ if TYPE_CHECKING:
     from sqlalchemy import URL
 
 DEFAULT_CONN_ID = "jomap_default"
-_LIBPQ_EXTRAS = (
-    "ssl",
-    "host",
-    "options",
-    "connect_timeout",
-    "keepalives",
-    "target_session_attrs",
-    "channel_binding",
-    "gss",
-)
 
 
 class JomapHook(BaseHook):
-    """Takes a connection of type `jomap` or `postgres`. Extras such as `sslmode` go to the driver."""
+    """Takes a connection of type `jomap` or `postgres`. Each extra that libpq knows goes to the driver."""
 
     conn_name_attr = "conn_id"
     default_conn_name = DEFAULT_CONN_ID
@@ -41,10 +31,11 @@ class JomapHook(BaseHook):
         """A `postgresql+psycopg2` URL, which hides its password when printed."""
         from sqlalchemy import URL
 
+        from jomap.store.address import libpq_options
+
         conn = self.get_connection(self.conn_id)
-        extras = {name: str(value) for name, value in conn.extra_dejson.items() if name.startswith(_LIBPQ_EXTRAS)}
         parts = (conn.login or None, conn.password or None, conn.host or None, conn.port, conn.schema or None)
-        return URL.create("postgresql+psycopg2", *parts, extras)
+        return URL.create("postgresql+psycopg2", *parts, libpq_options(conn.extra_dejson))
 
     def test_connection(self) -> tuple[bool, str]:
         from jomap.errors import JomapError

@@ -4,15 +4,15 @@ import logging
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from datetime import UTC, date, datetime, time
+from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from airflow.sdk import conf
 from airflow.sdk.exceptions import AirflowFailException
 
 from jomap.airflow.hook import JomapHook
+from jomap.airflow.service_date import request_from
 from jomap.errors import JomapError
 from jomap.jobs import batch as jobs
 from jomap.jobs.readiness import Readiness, readiness
@@ -22,22 +22,6 @@ from jomap.store.connection import Database, DatabaseUnavailable
 
 log = logging.getLogger(__name__)
 _FAILURES_SHOWN = 5
-
-
-def request_from(context: Mapping[str, Any]) -> Request:
-    run, params = context["dag_run"], context["params"]
-    kind, logical = getattr(run.run_type, "value", run.run_type), run.logical_date
-    start, end = run.data_interval_start, run.data_interval_end
-    day = None
-    if params.get("date"):
-        day = date.fromisoformat(params["date"])
-    elif kind in ("scheduled", "backfill") and start and start < end:  # A plain cron schedule has no interval.
-        zone = getattr(context["dag"].timetable, "timezone", UTC)
-        day = start.astimezone(ZoneInfo(zone) if isinstance(zone, str) else zone).date()
-    elif kind == "manual" and logical and logical.astimezone(UTC).time() == time():
-        day = logical.astimezone(UTC).date()
-    as_of = datetime.now(UTC) if day else logical or run.run_after
-    return Request(day, day, force=bool(params.get("force")), as_of=as_of, triggered_by=run.run_id)
 
 
 class Steps:

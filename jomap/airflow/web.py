@@ -15,9 +15,10 @@ from pydantic import Field
 from jomap.airflow.hook import DEFAULT_CONN_ID, JomapHook
 from jomap.errors import JomapError
 from jomap.reporting import pages
-from jomap.store.connection import Database, DatabaseUnavailable, Session
+from jomap.store.connection import READ_ONLY, Database, DatabaseUnavailable, Session
 from jomap.store.schema import require_current
 
+_FOR_A_PAGE = READ_ONLY | {"statement_timeout": "60s"}
 _Day = Annotated[Date, Field(ge=Date(1990, 1, 1), le=Date(2100, 1, 1))]
 _Text = Annotated[str, Query(max_length=200, pattern=r"^[^\x00]*$")]
 
@@ -51,8 +52,7 @@ def create_app() -> FastAPI:
 def _from_database(render: Callable[[Session], str]) -> HTMLResponse:
     conn_id = conf.get("jomap", "conn_id", fallback=DEFAULT_CONN_ID)
     try:
-        with Database(JomapHook(conn_id).sqlalchemy_url).connect(wait_if_full_s=0) as session:
-            session.execute("SET statement_timeout = '60s'; SET default_transaction_read_only = on")
+        with Database(JomapHook(conn_id).sqlalchemy_url).connect(_FOR_A_PAGE, wait_if_full_s=0) as session:
             require_current(session)
             return HTMLResponse(render(session))
     except AirflowNotFoundException:

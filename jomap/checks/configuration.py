@@ -6,12 +6,12 @@ from datetime import date, datetime, timedelta
 from functools import cache
 from importlib.resources import files
 from itertools import combinations
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from jomap.checks.finding import Finding
 from jomap.core.arrays import Floats
+from jomap.core.zones import time_zone
 from jomap.site.configuration import SiteConfig
 from jomap.site.geometry import approach_line
 
@@ -63,7 +63,7 @@ def hours_off_zone(timezone: str, lon: float, lat: float, day: date) -> float:
     noons = [datetime(day.year, month, 15, 12) for month in (1, 7)]
 
     def offset_h(zone: str, noon: datetime) -> float:
-        return (ZoneInfo(zone).utcoffset(noon) or timedelta()) / timedelta(hours=1)
+        return (time_zone(zone).utcoffset(noon) or timedelta()) / timedelta(hours=1)
 
     around = _zones_around(lon, lat) if _SETTLED_LATITUDES[0] < lat < _SETTLED_LATITUDES[1] else []
     return min((abs(offset_h(timezone, noon) - offset_h(zone, noon)) for zone in around for noon in noons), default=24)

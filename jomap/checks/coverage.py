@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from jomap.checks.finding import Finding
 from jomap.core.arrays import Floats
 from jomap.core.labels import Status
 from jomap.core.service_day import ServiceDay
+from jomap.core.zones import time_zone
 from jomap.observation.observe import Observation
 from jomap.observation.unlogged import unlogged_spans
 
@@ -74,7 +74,7 @@ def _log_gaps_s(observation: Observation) -> Floats:
 def clock_spans(spans_s: Floats, day: ServiceDay) -> str:
     spans_s = np.clip(spans_s[np.argsort(spans_s[:, 0])], *day.span_s)
     spans = [
-        " to ".join(f"{datetime.fromtimestamp(instant_s, ZoneInfo(day.timezone)):%H:%M}" for instant_s in span_s)
+        " to ".join(f"{datetime.fromtimestamp(instant_s, time_zone(day.timezone)):%H:%M}" for instant_s in span_s)
         for span_s in spans_s[spans_s[:, 1] > spans_s[:, 0]]
     ]
     return ", ".join(spans[:_SPANS_SHOWN]) + f" and {len(spans) - _SPANS_SHOWN} more" * (len(spans) > _SPANS_SHOWN)

@@ -1,5 +1,6 @@
 """What the commands print: progress and warnings on standard error, tables on standard output."""
 
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,6 +11,18 @@ _LOG_INTERVAL_S = 5
 
 def warn(text: str) -> None:
     print(f"Note: {text}", file=sys.stderr)
+
+
+def show_warnings() -> None:
+    """Print what jomap logs, such as a wait for a lock, as notes."""
+
+    class Notes(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            warn(self.format(record))
+
+    log = logging.getLogger("jomap")
+    log.addHandler(Notes(logging.WARNING))
+    log.propagate = False
 
 
 @contextmanager

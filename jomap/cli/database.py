@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from jomap.errors import JomapError
@@ -31,13 +31,17 @@ def link_sources(database: Database, sources: Sources) -> None:
 def _connection(conn_id: str) -> Database:
     """As Airflow would find it, but without starting Airflow if its variable holds a URL."""
     variable = f"AIRFLOW_CONN_{conn_id.upper()}"
-    if os.environ.get(variable, "").startswith("postgres"):
+    if os.environ.get(variable, "").startswith(("postgres", "jomap")):
         return Database(os.environ[variable])
     if variable in os.environ or Path(os.environ.get("AIRFLOW_HOME", "~/airflow")).expanduser().is_dir():
         from jomap.airflow.hook import JomapHook
 
-        with suppress(Exception):  # Airflow's own message could show the connection's password.
+        try:
             return Database(JomapHook(conn_id).sqlalchemy_url)
+        except JomapError as error:
+            raise JomapError(f"connection {conn_id}: {error}") from None
+        except Exception:  # Airflow's own message could show the connection's password.
+            pass
     raise JomapError(f"there is no connection {conn_id}. Add it to Airflow, or set {variable} to its PostgreSQL URL")
 
 

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from jomap.core.arrays import Floats, Ints
+from jomap.core.zones import time_zone
 
 DAY_S = 86_400
 HOURS = 24
@@ -58,17 +58,17 @@ class ServiceDay:
         return (self.clock_s(instants_s) // 3600).astype(np.int64)
 
     def _midnight_s(self, days_on: int) -> float:
-        return datetime.combine(self.date + timedelta(days=days_on), time(), ZoneInfo(self.timezone)).timestamp()
+        return datetime.combine(self.date + timedelta(days=days_on), time(), time_zone(self.timezone)).timestamp()
 
     @cached_property
     def _offsets_s(self) -> Floats:
-        zone = ZoneInfo(self.timezone)
+        zone = time_zone(self.timezone)
         local = (datetime.fromtimestamp(t, zone) for t in np.arange(*self.window_s, SLOT_S))
         return np.array([(moment.utcoffset() or timedelta()).total_seconds() for moment in local])
 
 
 def local_date(instant_s: float, timezone: str) -> date:
-    return datetime.fromtimestamp(instant_s, ZoneInfo(timezone)).date()
+    return datetime.fromtimestamp(instant_s, time_zone(timezone)).date()
 
 
 def utc(instant_s: float) -> datetime:

@@ -1,9 +1,9 @@
 """Naive local times to UTC, through the hour that is skipped in spring and the one that repeats in autumn."""
 
 import numpy as np
-import pandas as pd
 
 from jomap.core.arrays import Bools, Ints
+from jomap.core.zones import zone_rules
 
 NO_SUCH_TIME = np.iinfo(np.int64).min
 _CLOCK_CHANGE_US = 20 * 60 * 10**6  # A step back at least this long is the clock change, not jitter.
@@ -13,12 +13,13 @@ _FEWEST_IN_PASS = 4
 
 def utc_candidates(naive_us: Ints, timezone: str) -> tuple[Ints, Ints]:
     """The earlier and the later instant that each local time can mean: equal, but for the repeated hour."""
-    local = pd.DatetimeIndex(naive_us.astype("datetime64[us]"))
-    one, other = (
-        local.tz_localize(timezone, ambiguous=np.full(len(local), summer), nonexistent="NaT").to_numpy("datetime64[us]")
-        for summer in (True, False)
-    )
-    return np.minimum(one.view(np.int64), other.view(np.int64)), np.maximum(one.view(np.int64), other.view(np.int64))
+    rules = zone_rules(timezone)
+    changes_us, offsets_us = rules.changes_s * 10**6, rules.offsets_s * 10**6
+    # The first stretch between changes that ends after the time, and the last that starts by it.
+    first = np.searchsorted(changes_us + offsets_us[:-1], naive_us, "right")
+    last = np.searchsorted(changes_us + offsets_us[1:], naive_us, "right")
+    earlier_us, later_us = (np.where(last < first, NO_SUCH_TIME, naive_us - offsets_us[one]) for one in (first, last))
+    return earlier_us, later_us
 
 
 def edge_candidates(naive_us: Ints, timezone: str) -> tuple[Ints, Ints]:

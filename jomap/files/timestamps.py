@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jomap.core.arrays import Bools, Ints
+from jomap.core.zones import FIRST_S, LAST_S
 from jomap.errors import JomapError
 from jomap.files.cells import mask, numbers, texts
 from jomap.files.columns import plain
@@ -16,7 +17,6 @@ from jomap.files.dates import DateReader
 from jomap.files.raw import Chunk, RawTable
 from jomap.settings import FileOptions
 
-_EARLIEST_US, _LATEST_US = 631_152_000 * 10**6, 4_102_444_800 * 10**6  # 1990 and 2100.
 _CLOCK_ONLY = r"(?i)^\d{1,2}:\d\d?(:\d\d?)?([.,]\d+)?( ?[AP]M)?$"
 _PARTS = (
     r"(?i)^(?P<date>.{6,}?)(?:,?[\sT_]+(?P<hour>\d{1,2})[:.](?P<minute>[0-5]?\d)"
@@ -146,7 +146,7 @@ def _offset_s(zone: str) -> int:
 
 
 def _plausible(us: Ints) -> Bools:
-    return (us >= _EARLIEST_US) & (us < _LATEST_US)
+    return (us >= FIRST_S * 10**6) & (us < LAST_S * 10**6)
 
 
 def _from_arrow(column: pa.ChunkedArray) -> Instants:

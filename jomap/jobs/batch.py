@@ -17,9 +17,10 @@ from jomap.store import days
 from jomap.store.configuration import intersection_ids, timezones
 from jomap.store.connection import Database, DatabaseUnavailable, Session
 from jomap.store.feeds import StoredFeeds
-from jomap.store.loading import partition_ahead
+from jomap.store.partitions import partition_ahead
 from jomap.store.schema import require_current
 from jomap.store.sources import open_feeds, open_sites
+from jomap.store.zones import write_zone_offsets
 
 log = logging.getLogger(__name__)
 
@@ -63,8 +64,9 @@ def summarise_batch(
 
 
 def estimate_batch(database: Database, ids: Sequence[str], request: Request, settings: Settings) -> Iterator[Outcome]:
-    """An outcome for each day asked for, and for each day of the look-back that was redone."""
+    """An outcome for each day asked for, and for each day of the look-back that was done."""
     with _inputs(database, request, settings) as (session, feeds, network):
+        write_zone_offsets(session)
         for intersection_id in ids:
             try:
                 job = IntersectionJob(session, feeds, network, intersection_id, request, settings)
@@ -72,8 +74,7 @@ def estimate_batch(database: Database, ids: Sequence[str], request: Request, set
                 raise
             except JomapError as error:
                 for day in _dates_despite_fault(session, intersection_id, request):
-                    with session.lock("result", intersection_id, day):
-                        yield _failure(session, intersection_id, day, error, request, settings, time.monotonic())
+                    yield _failure(session, intersection_id, day, error, request, settings, time.monotonic())
                 continue
             for day in job.earlier_days + job.asked_days:
                 started_s = time.monotonic()
@@ -118,7 +119,9 @@ def _failure(
 ) -> Outcome:
     if not isinstance(error, JomapError):
         log.error("Intersection %s, %s", intersection_id, day, exc_info=error)
-    days.record_run(session, intersection_id, day, run_record("failed", _reason(error), request, settings, started_s))
+    run = run_record("failed", _reason(error), request, settings, started_s)
+    with days.result_lock(session, intersection_id, day):
+        days.record_run(session, intersection_id, day, run)
     return Outcome(intersection_id, day, "failed", _reason(error))
 
 

@@ -47,14 +47,16 @@ class IntersectionJob:
         timezone = self._site.intersection.timezone
         self.asked_days = request.dates(timezone)
         first = request.with_look_back(timezone, settings.schedule)[0]
-        self.earlier_days = days.days_run(session, intersection_id, first, self.asked_days[0] - timedelta(days=1))
-        """Days in the look-back that have been run, and are redone if they have gone stale."""
+        self.earlier_days = days.days_to_look_back_on(
+            session, intersection_id, first, self.asked_days[0] - timedelta(days=1)
+        )
+        """Days in the look-back, which are done if they have gone stale or were missed."""
 
     def estimate(self, day: date) -> Outcome:
         oldest = day - timedelta(days=self._settings.method.history_days)
         self._summaries = {past: summary for past, summary in self._summaries.items() if past >= oldest}
         # Whoever holds a summary's lock never waits for a result's, so the two cannot deadlock.
-        with self._session.lock("result", self._site.id, day):
+        with days.result_lock(self._session, self._site.id, day):
             return self._estimate(self._site.on(day, self._settings.method))
 
     def _estimate(self, config: DayConfig) -> Outcome:

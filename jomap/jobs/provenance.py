@@ -2,13 +2,16 @@
 
 from jomap.feeds.source_rows import SourceRows
 from jomap.site.configuration import DayConfig
+from jomap.site.grid import area_around
 from jomap.store.days import Provenance
 from jomap.store.feeds import StoredFeeds
 
 
 def source_stamp(feeds: StoredFeeds, config: DayConfig, span_s: tuple[float, float]) -> str | None:
     offsets_s = (0.0, *config.clock_offsets_s)
-    return feeds.stamp(span_s[0] + min(offsets_s), span_s[1] + max(offsets_s))
+    return feeds.stamp(
+        config.intersection_id, area_around(config.movements), span_s[0] + min(offsets_s), span_s[1] + max(offsets_s)
+    )
 
 
 def extents_us(rows: SourceRows) -> dict[str, list[int]]:

@@ -54,7 +54,7 @@ class SummaryKeeper:
         return (provenance.basis, provenance.stamp) == self._basis(config)
 
     def _rebuild(self, config: DayConfig, must_read: bool) -> StoredSummary:
-        with self._session.lock("summary", self._site.id, config.day.date):
+        with self._session.lock(f"summarising {self._site.id} on {config.day.date}"):
             stored = days.read_summary(self._session, self._site.id, config.day.date)
             if stored and not must_read and self._is_current(stored.provenance, config):  # Another worker just made it.
                 return stored

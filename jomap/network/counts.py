@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from jomap.core.arrays import Floats, totals
 from jomap.core.physics import MOST_VEHICLES_PER_LANE_VPS
 from jomap.core.service_day import HOURS, SLOT_S
+from jomap.core.zones import time_zone
 from jomap.observation.detections import ChannelFault
 from jomap.priors.scale_evidence import ScaleEvidence
 from jomap.site.configuration import DayConfig
@@ -81,7 +81,7 @@ def day_counts(config: DayConfig, evidence: ScaleEvidence, counts: tuple[Calibra
     found.spans = [span for span, is_odd in zip(found.spans, odd, strict=True) if not is_odd]
     for (label, cause), starts_s in causes.items():
         more = f" and {len(starts_s) - 1} more" * (len(starts_s) > 1)
-        first = datetime.fromtimestamp(min(starts_s), ZoneInfo(config.day.timezone))
+        first = datetime.fromtimestamp(min(starts_s), time_zone(config.day.timezone))
         found.left_out.append(f"the count of {label} at {first:%H:%M}{more}, as {cause}")
     return found
 

@@ -11,6 +11,7 @@ from scipy import special
 from jomap.core.arrays import Floats, running_total
 from jomap.errors import JomapError
 from jomap.files.counts import CYCLE_MEASURES, ESTIMATORS, MOVEMENT
+from jomap.reporting.figures import local_clock
 
 LEAST_COVER = 0.95
 """The share of an interval that must have values. The rest is taken to have the same flow rate."""
@@ -97,7 +98,7 @@ def compare(
 
 def local_times(instants_s: ArrayLike, timezone: str) -> pd.DatetimeIndex:
     microseconds = np.rint(np.asarray(instants_s) * 1e6).astype("datetime64[us]")
-    return pd.DatetimeIndex(microseconds, tz="UTC").tz_convert(timezone).tz_localize(None)
+    return local_clock(pd.DatetimeIndex(microseconds), timezone)
 
 
 def _rows_of_movement(approach: pd.DataFrame, turns: str, cycles: pd.DataFrame) -> pd.DataFrame:

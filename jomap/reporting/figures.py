@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jomap.core.service_day import ServiceDay, utc
+from jomap.core.zones import zone_rules
 
 Figure = dict[str, Any]
 Trace = dict[str, Any]
@@ -55,13 +56,19 @@ def numbers(values: ArrayLike, decimals: int = 1) -> list[float | None]:
     return [None if np.isnan(value) else value for value in np.round(np.asarray(values, float), decimals).tolist()]
 
 
+def local_clock(instants: pd.DatetimeIndex, timezone: str) -> pd.DatetimeIndex:
+    """Naive local times, by jomap's rules and not those of pandas."""
+    local_us = zone_rules(timezone).local_us(np.asarray(instants.as_unit("us").astype("int64")))
+    return pd.DatetimeIndex(local_us.astype("datetime64[us]"))
+
+
 class ClockAxis:
     """Local time of day. Positions are time elapsed since midnight, so an hour that passes twice is drawn twice."""
 
     def __init__(self, day: date, timezone: str) -> None:
         self._timezone, self._origin = timezone, pd.Timestamp(day)
         self._midnight, self._next_midnight = (
-            pd.Timestamp(utc(instant_s)).tz_convert(timezone) for instant_s in ServiceDay(day, timezone).span_s
+            pd.Timestamp(utc(instant_s)) for instant_s in ServiceDay(day, timezone).span_s
         )
 
     def positions(self, instants: Iterable[Any]) -> list[int]:
@@ -70,7 +77,7 @@ class ClockAxis:
         return list(placed.as_unit("ms").astype("int64"))
 
     def labels(self, instants: Iterable[Any], form: str = "%H:%M") -> list[str]:
-        return list(pd.DatetimeIndex(list(instants)).tz_convert(self._timezone).strftime(form))
+        return list(local_clock(pd.DatetimeIndex(list(instants)), self._timezone).strftime(form))
 
     def axis(self, first: pd.Timestamp, last: pd.Timestamp) -> dict[str, Any]:
         axis = {"type": "date", "range": self.positions([first, last]), "tickformat": "%H:%M", "nticks": 9}
@@ -78,7 +85,8 @@ class ClockAxis:
         if self._next_midnight - self._midnight != pd.Timedelta(days=1):
             step = next((minutes for minutes in (5, 30, 60) if last - first <= timedelta(minutes=8 * minutes)), 180)
             ticks = pd.date_range(self._midnight, self._next_midnight, freq="5min")
-            ticks = ticks[(60 * ticks.hour + ticks.minute) % step == 0]
+            clock = local_clock(ticks, self._timezone)
+            ticks = ticks[(60 * clock.hour + clock.minute) % step == 0]
             axis |= {"tickvals": self.positions(ticks), "ticktext": self.labels(ticks)}
             axis |= title("Local time (the clocks changed)")
         return axis

@@ -1,7 +1,7 @@
 """The HTML of the report and of the Airflow page, from the same templates and charts."""
 
 from collections.abc import Callable, Sequence
-from datetime import date
+from datetime import date, timedelta
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -24,6 +24,7 @@ from jomap.store.configuration import intersection_ids
 from jomap.store.connection import Session
 
 MOST_IN_DETAIL = 20
+_MISSED_DAYS = 92
 _DAYS_SHOWN, _RANKED, _IN_DETAIL, _GRID_ROWS = 14, 25, 5, 50
 
 
@@ -36,7 +37,7 @@ def report(session: Session, ids: Sequence[str], day: date | None) -> str:
     if not day:
         raise JomapError("there are no results yet. Run `jomap run` first")
     city = Network.read(session, day, _DAYS_SHOWN)
-    if not any((name, day) in city.quality for name in ids or city.names):
+    if all(network.grade(city.quality.get((name, day))) == "not_run" for name in ids or city.names):
         raise JomapError(f"there is no run for {day}. Run `jomap run --date {day}` first")
     ranked = network.ranking(session, city, _RANKED)
     ids = ids or [row["intersection_id"] for row in ranked[:_IN_DETAIL]]
@@ -65,6 +66,7 @@ def runs_page(session: Session, day: date | None, containing: str, page: int) ->
         ranked=network.ranking(session, city, _IN_DETAIL),
         rows=found[first : first + _GRID_ROWS],
         containing=containing,
+        missed=overview.missed_dates(session, day - timedelta(days=_MISSED_DAYS), day),
         following=following,
         days_ago=(date.today() - day).days,
         link=_day_link,

@@ -60,7 +60,9 @@ class DayConfig:
         periods = [(period.label, period.start_time, period.end_time) for period in self.periods]
         channels = [(one.approach, one.turns, one.channel) for one in self.detectors]
         parts = (self.layout, self.given_spacings_m, periods, self.kind, self.clock_offsets_s, channels)
-        return repr((self.intersection_id, self.day, *parts, self.method.model_dump(exclude={"history_days"})))
+        method = self.method.model_dump(exclude={"history_days"})
+        # The day's span is in it, as a new release of tzdata can move a day.
+        return repr((self.intersection_id, self.day, self.day.span_s, *parts, method))
 
     @cached_property
     def nominal_geometry(self) -> list[QueueGeometry]:

@@ -15,6 +15,8 @@ CELLS_PER_DEGREE = 500
 """About 220 m. It is a stored format: the database's index on `jomap.grid_cell()` uses the same grid."""
 _CELL_ROW = 1_000_000
 """More than the cells in one row of latitude, so that each cell has its own number."""
+_TILE_CELLS = 5
+"""About 1.1 km, by which changes to points are noted. It is a stored format too."""
 EXIT_REACH_M = 160
 """How far past the stop line a track is read. Assumed: room for two reports after its turn has shown."""
 _SIDE_REACH_M = 70
@@ -34,6 +36,12 @@ class Area:
 
 def grid_cell(lon: Floats, lat: Floats) -> Ints:
     return np.asarray(np.floor(lat * CELLS_PER_DEGREE) * _CELL_ROW + np.floor(lon * CELLS_PER_DEGREE), dtype=np.int64)
+
+
+def grid_tile(cells: Ints) -> Ints:
+    """The square of cells that each lies in, as `jomap.grid_tile()` numbers it."""
+    row = (cells + _CELL_ROW // 2) // _CELL_ROW
+    return row // _TILE_CELLS * _CELL_ROW + (cells - row * _CELL_ROW) // _TILE_CELLS
 
 
 def area_around(movements: Iterable[Movement]) -> Area:

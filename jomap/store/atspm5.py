@@ -12,7 +12,6 @@ import zlib
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any, Self
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
@@ -20,14 +19,16 @@ import pyarrow.compute as pc
 from psycopg2 import sql
 
 from jomap.core.arrays import joined, take
+from jomap.core.zones import time_zone
 from jomap.errors import JomapError
 from jomap.feeds.rows import DETECTOR_ON, SIGNAL_CODES, Events
 from jomap.files.local_time import utc_candidates
 from jomap.files.unknown_ids import no_id_matches
 from jomap.settings import EventsSource
+from jomap.store.bulk import column_types
 from jomap.store.connection import Session
 from jomap.store.mapped import unordered_events
-from jomap.store.mapped_table import column_types, find_table
+from jomap.store.mapped_table import find_table
 
 MAX_LOG_BYTES = 256 * 2**20
 """Bounds the memory that one row can take. Unpacked, it is about three million events, or a busy signal's week."""
@@ -81,7 +82,7 @@ class CompressedEvents:
         for row in self._rows(
             "{first}::timestamp AS first", [intersection_id], datetime.min, _local(now_s, zone), newest
         ):
-            start_s = row["first"].replace(tzinfo=ZoneInfo(zone)).timestamp()
+            start_s = row["first"].replace(tzinfo=time_zone(zone)).timestamp()
             events = self.read(intersection_id, start_s, now_s)
             return float(events.time_s.max()) if len(events) else float(start_s)
         return None
@@ -118,7 +119,7 @@ class CompressedEvents:
 
 
 def _local(instant_s: float, zone: str) -> datetime:
-    return datetime.fromtimestamp(instant_s, ZoneInfo(zone)).replace(tzinfo=None)
+    return datetime.fromtimestamp(instant_s, time_zone(zone)).replace(tzinfo=None)
 
 
 def _unpacked(data: memoryview) -> list[dict[str, Any]]:

@@ -1,40 +1,44 @@
 """Move many rows at once with COPY."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv as arrow_csv
 from numpy.typing import NDArray
 from psycopg2 import sql
 
+from jomap.store.binary_rows import HEADER, TRAILER, binary_rows
 from jomap.store.connection import Parameters, Session
 
-POSTGRES_EPOCH_US = 946_684_800 * 10**6
-_HEADER_BYTES, _TRAILER_BYTES = 19, 2
+_TABLES_KEPT = 16
+"""Numerical: all that one session writes."""
 
 
-def copy_in(session: Session, target: sql.Identifier, table: pa.Table) -> None:
-    # In one piece, as Arrow's CSV writer puts stray bytes in place of an empty one.
-    columns = [_as_literal(column) for column in table.combine_chunks().columns]
-    buffer = io.BytesIO()
-    arrow_csv.write_csv(
-        pa.table(columns, names=table.column_names), buffer, arrow_csv.WriteOptions(include_header=False)
+def column_types(session: Session, table_oid: int) -> dict[str, str]:
+    query = (
+        "SELECT attname, coalesce(base.typname, own.typname) AS type FROM pg_attribute "
+        "JOIN pg_type own ON own.oid = atttypid LEFT JOIN pg_type base ON base.oid = own.typbasetype "
+        "WHERE attrelid = %s AND attnum > 0 AND NOT attisdropped ORDER BY attnum"
     )
-    buffer.seek(0)
-    names = sql.SQL(", ").join(map(sql.Identifier, table.column_names))
-    session.copy(sql.SQL("COPY {} ({}) FROM STDIN (FORMAT csv)").format(target, names), buffer)
+    return {row["attname"]: row["type"] for row in session.rows(query, [table_oid])}
 
 
-def _as_literal(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Lists hold numbers or jomap's own words, so their items need no quoting."""
-    if pa.types.is_list(column.type):
-        return pc.binary_join_element_wise("{", pc.binary_join(column.cast(pa.list_(pa.string())), ","), "}", "")
-    if pa.types.is_timestamp(column.type):  # Sessions run on UTC, and Arrow formats zoned times slowly.
-        return column.cast(pa.timestamp("us"))
-    return column
+@lru_cache(_TABLES_KEPT)
+def own_column_types(session: Session, table: str) -> dict[str, str]:
+    return column_types(session, session.value("SELECT %s::regclass::oid", [f"jomap.{table}"]))
+
+
+def copy_in(session: Session, table: str, rows: pa.Table) -> None:
+    """Into one of jomap's tables."""
+    encoded = binary_rows(rows, own_column_types(session, table))
+    copy_in_binary(session, sql.Identifier("jomap", table), rows.column_names, encoded)
+
+
+def copy_in_binary(session: Session, target: sql.Identifier, columns: Sequence[str], encoded: bytes) -> None:
+    names = sql.SQL(", ").join(map(sql.Identifier, columns))
+    session.copy(sql.SQL("COPY {} ({}) FROM STDIN (FORMAT binary)").format(target, names), io.BytesIO(encoded))
 
 
 def copy_out_numbers(
@@ -46,4 +50,4 @@ def copy_out_numbers(
     layout = [("field_count", ">i2")]
     for name, dtype in types.items():
         layout += [(f"{name}_size", ">i4"), (name, dtype)]
-    return np.frombuffer(buffer.getbuffer()[_HEADER_BYTES:-_TRAILER_BYTES], dtype=layout)
+    return np.frombuffer(buffer.getbuffer()[len(HEADER) : -len(TRAILER)], dtype=layout)

@@ -1,6 +1,7 @@
 """Store and look up intersection-days: their summaries, their results and their row in `runs`."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass
 from datetime import date
 from typing import Any
@@ -94,11 +95,23 @@ def read_run(session: Session, intersection_id: str, day: date) -> StoredRun | N
     return None
 
 
-def days_run(session: Session, intersection_id: str, first: date, last: date) -> list[date]:
-    query = (
-        "SELECT service_date FROM jomap.runs WHERE intersection_id = %s AND service_date BETWEEN %s AND %s ORDER BY 1"
-    )
-    return [row["service_date"] for row in session.rows(query, [intersection_id, first, last])]
+def days_to_look_back_on(session: Session, intersection_id: str, first: date, last: date) -> list[date]:
+    """Those that have been run, and those after the signal's first run whose summary found source rows."""
+    query = """
+        SELECT service_date FROM jomap.runs
+        WHERE intersection_id = %(id)s AND service_date BETWEEN %(first)s AND %(last)s
+        UNION
+        SELECT service_date FROM jomap.day_summaries
+        WHERE intersection_id = %(id)s AND service_date BETWEEN %(first)s AND %(last)s
+            AND provenance -> 'extents_us' <> '{}'
+            AND service_date > (SELECT min(service_date) FROM jomap.runs WHERE intersection_id = %(id)s)
+        ORDER BY 1
+    """
+    return [row["service_date"] for row in session.rows(query, {"id": intersection_id, "first": first, "last": last})]
+
+
+def result_lock(session: Session, intersection_id: str, day: date) -> AbstractContextManager[None]:
+    return session.lock(f"estimating {intersection_id} on {day}")
 
 
 def replace_day(
@@ -121,7 +134,7 @@ def replace_day(
             [intersection_id, *map(utc, span_s)],
         )
         for table, rows in tables.items():
-            copy_in(session, sql.Identifier("jomap", table), rows)
+            copy_in(session, table, rows)
         record_run(session, intersection_id, day, run)
 
 

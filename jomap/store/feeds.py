@@ -1,6 +1,7 @@
 """Read the source tables for one intersection and span of time."""
 
 from collections.abc import Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 from psycopg2 import sql
@@ -8,9 +9,13 @@ from psycopg2 import sql
 from jomap.core.service_day import utc
 from jomap.feeds.rows import AMBIGUOUS_TIME, SIGNAL_CODES, Events, Points
 from jomap.site.grid import Area
-from jomap.store.bulk import POSTGRES_EPOCH_US, copy_out_numbers
+from jomap.store.binary_rows import POSTGRES_EPOCH_US
+from jomap.store.bulk import copy_out_numbers
+from jomap.store.changes import change_stamp
 from jomap.store.connection import Session
 
+_STAMPS_KEPT = 512
+"""Numerical: all the days of one signal."""
 POINT_TYPES = {"trip": ">i8", "ts": ">i8", "lat": ">f8", "lon": ">f8", "speed": ">f8"}
 EVENT_TYPES = {"ts": ">i8", "code": ">i4", "parameter": ">i4"}
 # Trip ids are hashed in the database, so none reaches this process.
@@ -37,7 +42,7 @@ class StoredFeeds:
 
     def __init__(self, session: Session) -> None:
         self._session = session
-        self._stamps: dict[tuple[float, float], str] = {}
+        self._stamp = lru_cache(_STAMPS_KEPT)(partial(change_stamp, session))
 
     def points(self, area: Area, start_s: float, end_s: float) -> Points:
         rows = copy_out_numbers(self._session, _POINTS, [area.cells.tolist(), utc(start_s), utc(end_s)], POINT_TYPES)
@@ -54,14 +59,9 @@ class StoredFeeds:
         rows = copy_out_numbers(self._session, query, [AMBIGUOUS_TIME, *parameters], EVENT_TYPES)
         return Events(rows["ts"] + POSTGRES_EPOCH_US, rows["code"].astype(np.int64), rows["parameter"].astype(np.int64))
 
-    def stamp(self, start_s: float, end_s: float) -> str | None:
+    def stamp(self, intersection_id: str, area: Area, start_s: float, end_s: float) -> str | None:
         """Text that changes whenever a row in the span does. Take it before reading the rows that it stands for."""
-        if (start_s, end_s) not in self._stamps:
-            self._stamps[start_s, end_s] = self._session.value(
-                "SELECT concat(count(*), ':', sum(change_id)) FROM jomap.source_changes WHERE hour > %s AND hour < %s",
-                [utc(start_s - 3600), utc(end_s)],
-            )
-        return self._stamps[start_s, end_s]
+        return self._stamp(intersection_id, area, start_s, end_s)
 
     def reaches(self, table: str, end_s: float) -> bool:
         """Whether the feed has delivered anything, anywhere, for the hour before this instant or soon after."""

@@ -1,34 +1,37 @@
 """Load files: all of them or none, and no row twice."""
 
+import tempfile
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
-from datetime import UTC, date, datetime, time, timedelta
+from contextlib import nullcontext
+from datetime import date
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
-from psycopg2 import sql
 
+from jomap.core.service_day import utc
 from jomap.errors import JomapError
-from jomap.files.columns import FEED_TABLES, REQUIRED
+from jomap.files.columns import FEED_TABLES
 from jomap.files.counts import read_calibration_counts
 from jomap.files.discovery import find_tables
 from jomap.files.feed_files import read_events, read_points
 from jomap.files.raw import ReadReport
 from jomap.files.small_files import read_configuration
 from jomap.settings import FileOptions
-from jomap.store.bulk import copy_in
+from jomap.store.changes import CHANGING_SOURCES, HOUR_S, changes_by_others
 from jomap.store.configuration import timezones, write_configuration
-from jomap.store.connection import DatabaseUnavailable, Session
+from jomap.store.connection import Session
 from jomap.store.counts import write_counts
+from jomap.store.new_rows import add_new_rows
+from jomap.store.partitions import add_partitions
+from jomap.store.spool import Spool
 
-_DAY_US = 86_400 * 10**6
 _FEWEST_FOR_PARTITION = 100  # A stray date stays in the default partition.
-# Rows that are read together are stored together. Each lists every column, so that repeats lie side by side.
-_ORDER = {
-    "cv_points": "jomap.grid_cell(lon, lat), ts, lat, lon, speed_mps, heading_deg, trip_id",
-    "signal_events": "event_code > 66, intersection_id, ts, event_code, parameter, ambiguous",
-}
+_FINISHING = "finishing a load"
+
+
+class _Overtaken(Exception):
+    """Another load has stored rows of the same places and hours since this one looked."""
 
 
 def load(
@@ -57,69 +60,55 @@ def load(
     counts: dict[str, tuple[int, int | None]] = {
         name: (len(rows), None) for name, rows in (configuration | {"calibration_counts": counted}).items() if rows
     }
-    staged = {table: _stage(session, table, feeds[table], progress) for table in FEED_TABLES if table in raws}
-    with session.lock("load"):
-        for table, days in staged.items():
-            add_partitions(session, table, [day for day, rows in days.items() if rows >= _FEWEST_FOR_PARTITION])
-        with session.transaction():
-            # New partitions have no statistics, and a nested loop over one would never end.
-            session.execute("SET LOCAL work_mem = '64MB'; SET LOCAL enable_nestloop = off")
-            write_configuration(session, configuration)
-            write_counts(session, counted)
-            for table, days in staged.items():
-                progress(f"{table}: adding the new rows")
-                counts[table] = sum(days.values()), _add_new_rows(session, table, sorted(days))
-    return counts
+
+    def write_small_tables() -> None:
+        write_configuration(session, configuration)
+        write_counts(session, counted)
+
+    with tempfile.TemporaryDirectory(prefix="jomap-load-") as folder:
+        spools = [_spooled(table, feeds[table], Path(folder), progress) for table in FEED_TABLES if table in raws]
+        for spool in spools:
+            add_partitions(session, spool.table, _busy_days(spool))
+        progress("Storing the new rows")
+        try:
+            added = _store(session, spools, write_small_tables, alone=False)
+        except _Overtaken:
+            added = _store(session, spools, write_small_tables, alone=True)
+    return counts | {spool.table: (spool.rows_by_hour.total(), new) for spool, new in zip(spools, added, strict=True)}
 
 
-def add_partitions(session: Session, table: str, days: Iterable[date]) -> None:
-    """Rows are safe in the default partition, so a table too busy to lock is left for a later call."""
-    with suppress(DatabaseUnavailable):
-        for day in days:
-            with session.transaction():
-                session.execute("SET LOCAL lock_timeout = '10s'")
-                session.execute("SELECT jomap.add_partition(%s, %s)", [table, day])
+def _spooled(table: str, chunks: Iterable[pa.Table], folder: Path, progress: Callable[[str], None]) -> Spool:
+    spool, read = Spool(table, folder), 0
+    try:
+        for chunk in chunks:
+            spool.add(chunk)
+            read += len(chunk)
+            progress(f"{table}: {read:,} rows read")
+        spool.flush()
+    except OSError as error:
+        advice = "A load needs about 60 bytes a row there. Set TMPDIR to a larger disk"
+        raise JomapError(f"{folder.parent}: {error.strerror or error}. {advice}") from None
+    return spool
 
 
-def partition_ahead(session: Session, today: date) -> None:
-    """The coming week's partitions, for a live feed that writes straight into the tables."""
-    for table in FEED_TABLES:
-        is_live = sql.SQL("SELECT true FROM {} WHERE ts >= %s LIMIT 1").format(sql.Identifier("jomap", table))
-        if session.value(is_live, [today - timedelta(days=3)]):
-            add_partitions(session, table, [today + timedelta(days=ahead) for ahead in range(-3, 8)])
+def _busy_days(spool: Spool) -> list[date]:
+    rows: Counter[date] = Counter()
+    for hour, count in spool.rows_by_hour.items():
+        rows[utc(hour * HOUR_S).date()] += count
+    return sorted(day for day, count in rows.items() if count >= _FEWEST_FOR_PARTITION)
 
 
-def _stage(
-    session: Session, table: str, chunks: Iterable[pa.Table], progress: Callable[[str], None]
-) -> dict[date, int]:
-    """Copy into a temporary table, and count the rows of each UTC day."""
-    staging = sql.Identifier("pg_temp", f"staged_{table}")
-    create = sql.SQL("DROP TABLE IF EXISTS {0}; CREATE TABLE {0} (LIKE {1})")
-    session.execute(create.format(staging, sql.Identifier("jomap", table)))
-    days: dict[date, int] = {}
-    for chunk in chunks:
-        copy_in(session, staging, chunk)
-        for number, rows in zip(*np.unique_counts(np.asarray(chunk["ts"].cast(pa.int64())) // _DAY_US), strict=True):
-            day = date(1970, 1, 1) + timedelta(days=int(number))
-            days[day] = days.get(day, 0) + int(rows)
-        progress(f"{table}: {sum(days.values()):,} rows read")
-    return days
+def _store(session: Session, spools: Sequence[Spool], write_small_tables: Callable[[], None], alone: bool) -> list[int]:
+    """One transaction. Loads run side by side, and take turns only to see that none has stored another's rows."""
 
+    def changes() -> list[dict[int, int]]:
+        return [changes_by_others(session, spool.table, spool.places, spool.rows_by_hour) for spool in spools]
 
-def _add_new_rows(session: Session, table: str, days: Sequence[date]) -> int:
-    if not days:
-        return 0
-    same = [sql.SQL("old.{0} = new.{0}").format(sql.Identifier(name)) for name in REQUIRED[table]]
-    # Not EXCEPT, which may hold every row in the server's memory.
-    query = sql.SQL(
-        "INSERT INTO {target} SELECT DISTINCT ON ({order}) * FROM {staging} new WHERE NOT EXISTS ("
-        "SELECT FROM {target} old WHERE old.ts >= %s AND old.ts < %s AND old.ts::date = ANY(%s) "
-        "AND {same} AND ROW(old.*) IS NOT DISTINCT FROM ROW(new.*)) ORDER BY {order}"
-    ).format(
-        target=sql.Identifier("jomap", table),
-        staging=sql.Identifier("pg_temp", f"staged_{table}"),
-        order=sql.SQL(_ORDER[table]),
-        same=sql.SQL(" AND ").join(same),
-    )
-    start, end = (datetime.combine(day, time(), UTC) for day in (days[0], days[-1] + timedelta(days=1)))
-    return session.execute(query, [start, end, list(days)])
+    with session.lock(CHANGING_SOURCES, shared=True), session.lock(_FINISHING) if alone else nullcontext():
+        before = changes()
+        added = [add_new_rows(session, spool, used_hours) for spool, used_hours in zip(spools, before, strict=True)]
+        with session.lock(_FINISHING):
+            if not alone and changes() != before:
+                raise _Overtaken
+            write_small_tables()
+    return added

@@ -2,13 +2,13 @@
 
 import time
 from collections.abc import Sequence
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from psycopg2 import sql
 
 from jomap.core.arrays import Bools, Ints, joined, take
 from jomap.core.service_day import utc
+from jomap.core.zones import time_zone
 from jomap.feeds.rows import AMBIGUOUS_TIME, DETECTOR_ON, SIGNAL_CODES, Events, Points
 from jomap.files.local_time import NO_SUCH_TIME
 from jomap.settings import MPS_PER_UNIT, EventsSource, PointsSource
@@ -49,7 +49,7 @@ class MappedPoints(TimedTable):
         """Which instants lie in a local hour that passed twice, whose points are therefore not read."""
         if not self.is_naive:
             return np.zeros(len(instants_us), dtype=np.bool_)
-        zone, quarters = ZoneInfo(self._zone or "UTC"), instants_us // 900_000_000
+        zone, quarters = time_zone(self._zone or "UTC"), instants_us // 900_000_000
         local = {quarter: utc(quarter * 900).astimezone(zone) for quarter in np.unique(quarters).tolist()}
         twice = [q for q, at in local.items() if at.replace(fold=0).utcoffset() != at.replace(fold=1).utcoffset()]
         return np.isin(quarters, twice)

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from psycopg2 import sql
 
 from jomap.core.service_day import ServiceDay, local_date, utc
+from jomap.core.zones import FIRST_S, LAST_S, time_zone
 from jomap.errors import JomapError
 from jomap.files.counts import LONGEST_INTERVAL_S
 from jomap.files.local_time import NO_SUCH_TIME, edge_candidates
@@ -19,8 +19,6 @@ from jomap.store.mapped_table import US_PER_UNIT, MappedTable, TimedTable
 
 _EARLIER_COUNTED_DAYS = 7
 """Numerical: no fewer than `SiteConfig.older_counted_days` takes from before a day's history."""
-_FIRST_S, _LAST_S = 631_152_000, 4_102_444_800
-"""1990 and 2100, as for files. Assumed: a time outside them is a placeholder or in the wrong unit."""
 
 
 class MappedDetectors(MappedTable):
@@ -76,11 +74,11 @@ class MappedCounts(TimedTable):
                 "SELECT {start_s} FROM {table} WHERE {own} AND {during} ORDER BY {start} DESC LIMIT 1",
                 start_s=self._seconds("start"),
                 own=self._of([intersection_id]),
-                during=self._during(_FIRST_S, before_s, zone),
+                during=self._during(FIRST_S, before_s, zone),
             )
             if (stored_s := self._session.value(query)) is None:
                 break
-            instant_s = utc(stored_s).replace(tzinfo=ZoneInfo(zone)).timestamp() if self.is_naive else stored_s
+            instant_s = utc(stored_s).replace(tzinfo=time_zone(zone)).timestamp() if self.is_naive else stored_s
             day = local_date(min(instant_s, before_s), timezone)
         return day
 
@@ -96,7 +94,7 @@ class MappedCounts(TimedTable):
         """NaN for a local time that passed twice or never. Its cycles have no estimates to calibrate."""
         for row in rows:
             start_s, end_s = row["start_s"] or 0, row["end_s"] or 0
-            if not (_FIRST_S <= start_s <= _LAST_S and _FIRST_S <= end_s <= _LAST_S):
+            if not (FIRST_S <= start_s <= LAST_S and FIRST_S <= end_s <= LAST_S):
                 cause = "start and end must be times between 1990 and 2100"
             elif end_s - start_s > LONGEST_INTERVAL_S:
                 cause = "end is more than a year after start"

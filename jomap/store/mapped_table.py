@@ -3,17 +3,18 @@
 from collections.abc import Collection, Sequence
 from datetime import timedelta
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from psycopg2 import sql
 
 from jomap.core.arrays import Ints
 from jomap.core.service_day import utc
+from jomap.core.zones import time_zone
 from jomap.errors import JomapError
 from jomap.files.local_time import utc_candidates
 from jomap.files.unknown_ids import no_id_matches
 from jomap.settings import CountsSource, DetectorsSource, EventsSource, PointsSource
-from jomap.store.bulk import POSTGRES_EPOCH_US
+from jomap.store.binary_rows import POSTGRES_EPOCH_US
+from jomap.store.bulk import column_types
 from jomap.store.connection import DatabaseUnavailable, Session
 
 TimedSource = PointsSource | EventsSource | CountsSource
@@ -39,15 +40,6 @@ def find_table(session: Session, schema: str | None, table: str) -> dict[str, An
         ):
             return row
     return None
-
-
-def column_types(session: Session, table_oid: int) -> dict[str, str]:
-    query = (
-        "SELECT attname, coalesce(base.typname, own.typname) AS type FROM pg_attribute "
-        "JOIN pg_type own ON own.oid = atttypid LEFT JOIN pg_type base ON base.oid = own.typbasetype "
-        "WHERE attrelid = %s AND attnum > 0 AND NOT attisdropped ORDER BY attnum"
-    )
-    return {row["attname"]: row["type"] for row in session.rows(query, [table_oid])}
 
 
 class MappedTable:
@@ -134,7 +126,7 @@ class TimedTable(MappedTable):
         if not self.is_naive:
             return sql.Literal(utc(instant_s))
         # Near a clock change, the lower of its two offsets for a start and the higher for an end.
-        around = (utc(instant_s + side_s).astimezone(ZoneInfo(zone or "UTC")) for side_s in (-3_600, 3_600))
+        around = (utc(instant_s + side_s).astimezone(time_zone(zone or "UTC")) for side_s in (-3_600, 3_600))
         offset = (min if outwards < 0 else max)(local.utcoffset() or timedelta() for local in around)
         return sql.Literal(utc(instant_s).replace(tzinfo=None) + offset)
 

@@ -38,3 +38,12 @@ def peak_tracks(session: Session, intersection_id: str, day: date) -> list[dict[
         return None
     query = "SELECT * FROM jomap.peak_tracks WHERE intersection_id = %s AND service_date = %s ORDER BY approach, turns"
     return session.rows(query, [intersection_id, day])
+
+
+def missed_dates(session: Session, first: date, last: date) -> list[date]:
+    """Those on which some signal was not run, though it was before and has been since."""
+    query = (
+        "SELECT DISTINCT service_date FROM jomap.data_quality "
+        "WHERE outcome = 'not_run' AND service_date BETWEEN %s AND %s ORDER BY 1"
+    )
+    return [row["service_date"] for row in session.rows(query, [first, last])]

@@ -5,13 +5,14 @@ from datetime import date
 from psycopg2 import sql
 
 from jomap.files.columns import FEED_TABLES
+from jomap.store.changes import CHANGING_SOURCES
 from jomap.store.connection import Session
 
 
 def prune(session: Session, before: date, dry_run: bool = False) -> dict[str, int]:
     """Drop the rows from before this UTC date, and count them for each table."""
     counts = {}
-    with session.lock("load"), session.transaction():
+    with session.lock(CHANGING_SOURCES):
         for table in FEED_TABLES:
             count = sql.SQL("SELECT count(*) FROM {} WHERE ts < %s::timestamptz").format(sql.Identifier("jomap", table))
             counts[table] = session.value(count, [before])

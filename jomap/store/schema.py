@@ -5,6 +5,7 @@ from pathlib import Path
 
 from jomap.errors import JomapError
 from jomap.store.connection import Session
+from jomap.store.zones import write_zone_offsets
 
 _PACKAGE = Path(__file__).parents[1]
 SQL_FOLDER = _PACKAGE / "sql" if (_PACKAGE / "sql").is_dir() else _PACKAGE.parent / "sql"  # A wheel, or a checkout.
@@ -15,11 +16,13 @@ def migrate(session: Session, roles: bool = False) -> list[str]:
 
     A migration runs once. A view's file runs again whenever it has changed.
     """
-    with session.lock("migrate"), session.transaction():
+    with session.lock("migrating the schema"):
         if not _has_ledger(session):
             session.execute((SQL_FOLDER / "schema.sql").read_text())
         pending = _pending(session)
         for name, text in pending.items():
+            if name.startswith("views/"):  # They come last, and need local time for the results that are stored.
+                write_zone_offsets(session)
             session.execute(text)
             session.execute(
                 "INSERT INTO jomap.schema_migrations (name, checksum) VALUES (%s, %s) "

@@ -11,7 +11,7 @@ from jomap.settings import EventsSource, Sources
 from jomap.site.grid import Area
 from jomap.store.atspm5 import CompressedEvents
 from jomap.store.configuration import SiteReader, timezones
-from jomap.store.connection import Database, Session
+from jomap.store.connection import READ_ONLY, Database, Session
 from jomap.store.feeds import StoredFeeds
 from jomap.store.mapped import MappedEvents, MappedPoints
 from jomap.store.mapped_calibration import MappedCounts, MappedDetectors
@@ -43,7 +43,7 @@ class MappedFeeds(StoredFeeds):
             return replace(events, code=np.where(self._points.cannot_place(events.ts_us), AMBIGUOUS_TIME, events.code))
         return events
 
-    def stamp(self, start_s: float, end_s: float) -> None:
+    def stamp(self, intersection_id: str, area: Area, start_s: float, end_s: float) -> None:
         """jomap is not told of changes to another table."""
 
     def reaches(self, table: str, end_s: float) -> bool:
@@ -88,6 +88,5 @@ def _sessions(database: Database, own: Session, conn_ids: Sequence[str | None]) 
     with ExitStack() as stack:
         sessions: dict[str | None, Session] = {None: own}
         for conn_id in sorted(set(filter(None, conn_ids))):
-            sessions[conn_id] = stack.enter_context(database.linked[conn_id].connect())
-            sessions[conn_id].execute("SET default_transaction_read_only = on")
+            sessions[conn_id] = stack.enter_context(database.linked[conn_id].connect(READ_ONLY))
         yield sessions

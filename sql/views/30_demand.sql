@@ -5,24 +5,21 @@ DECLARE
     described record;
 BEGIN
     FOR grain IN SELECT * FROM (VALUES
-        ('demand_15min', 'quarter-hour of the local clock', 'q.bin_start', '900', 'sum(hour_sd) ^ 2'),
-        ('demand_hourly', 'hour of the local clock',
-            $$q.bin_start - date_part('minute', q.bin_start AT TIME ZONE coalesce(i.timezone, 'UTC')) * interval '1 min'$$,
-            '3600', 'sum(hour_sd) ^ 2'),
-        ('demand_daily', 'local day',
-            $$q.service_date::timestamp AT TIME ZONE coalesce(i.timezone, 'UTC')$$,
-            $$date_part('epoch', (s.service_date + 1)::timestamp AT TIME ZONE coalesce(s.timezone, 'UTC') - s.bin_start)$$,
-            '0')  -- What the hours' errors add up to over a day is already in day_sd.
-    ) grains (view, bin, starts, length_s, hour_variance) LOOP
+        ('demand_15min', 'quarter-hour of the local clock', 'bin_start', 'bin_start_local', '900', 'sum', 'sum(hour_sd) ^ 2'),
+        ('demand_hourly', 'hour of the local clock', 'hour_start', $$date_trunc('hour', bin_start_local)$$, '3600',
+            'avg', 'sum(hour_sd) ^ 2'),
+        -- What the hours' errors add up to over a day is already in day_sd.
+        ('demand_daily', 'local day', 'day_start', 'service_date::timestamp', 'day_s', 'avg', '0')
+    ) grains (view, bin, starts, starts_local, length_s, of_splits, hour_variance) LOOP
         EXECUTE format($view$
             CREATE OR REPLACE VIEW jomap.%I AS
-            SELECT s.intersection_id, coalesce(s.name, s.intersection_id) AS intersection_name, s.lat, s.lon,
-                s.approach, s.turns, s.service_date, s.bin_start, s.bin_start AT TIME ZONE s.timezone AS bin_start_local,
+            SELECT s.intersection_id, coalesce(i.name, s.intersection_id) AS intersection_name, i.lat, i.lon,
+                s.approach, s.turns, s.service_date, s.bin_start, s.bin_start_local,
                 s.demand_smoothed, s.demand_jomap, s.demand_jomle, s.demand_wmle,
-                least(round(s.smoothed_s / bin.length_s * 1e4) / 1e4, 1) AS coverage_smoothed,
-                least(round(s.jomap_s / bin.length_s * 1e4) / 1e4, 1) AS coverage_jomap,
-                least(round(s.jomle_s / bin.length_s * 1e4) / 1e4, 1) AS coverage_jomle,
-                least(round(s.wmle_s / bin.length_s * 1e4) / 1e4, 1) AS coverage_wmle,
+                least(round(s.smoothed_s / s.length_s * 1e4) / 1e4, 1) AS coverage_smoothed,
+                least(round(s.jomap_s / s.length_s * 1e4) / 1e4, 1) AS coverage_jomap,
+                least(round(s.jomle_s / s.length_s * 1e4) / 1e4, 1) AS coverage_jomle,
+                least(round(s.wmle_s / s.length_s * 1e4) / 1e4, 1) AS coverage_wmle,
                 s.cv_count, s.capacity, s.demand_smoothed / nullif(s.capacity, 0) AS demand_over_capacity,
                 round(s.oversaturated_s / nullif(s.smoothed_s, 0) * 1e4) / 1e4 AS oversaturated_share,
                 s.suspect, s.provisional,
@@ -32,8 +29,8 @@ BEGIN
                 END AS demand_smoothed_low,
                 (root.middle + root.margin) ^ 2 - 0.5 AS demand_smoothed_high
             FROM (
-                SELECT q.intersection_id, i.name, i.lat, i.lon, i.timezone, approach, turns, service_date,
-                    %s AS bin_start,
+                SELECT intersection_id, approach, turns, service_date, %s AS bin_start,
+                    min(%s) AS bin_start_local, min(%s) AS length_s,
                     sum(demand_smoothed) AS demand_smoothed, sum(demand_jomap) AS demand_jomap,
                     sum(demand_jomle) AS demand_jomle, sum(demand_wmle) AS demand_wmle,
                     sum(cv_count) AS cv_count, sum(capacity) AS capacity,
@@ -42,13 +39,13 @@ BEGIN
                     bool_or(suspect) AS suspect, bool_or(provisional) AS provisional,
                     -- Only the two ends of a bin split a cycle, however many quarter-hours it has.
                     CASE WHEN NOT bool_or(lacks_errors) THEN
-                        sum(cycle_variance) + greatest(avg(split_variance), 0) + %s + sum(day_sd) ^ 2
+                        sum(cycle_variance) + greatest(%s(split_variance), 0) + %s + sum(day_sd) ^ 2
                     END AS variance
-                FROM jomap.quarter_hour_sums q LEFT JOIN jomap.intersections i USING (intersection_id)
-                GROUP BY 1, 2, 3, 4, 5, 6, 7, 8, 9
-            ) s, LATERAL (SELECT %s) bin (length_s),
+                FROM jomap.quarter_hour_sums
+                GROUP BY 1, 2, 3, 4, 5
+            ) s LEFT JOIN jomap.intersections i USING (intersection_id),
             LATERAL (SELECT sqrt(s.demand_smoothed + 0.5), 1.645 * sqrt(s.variance / (s.demand_smoothed + 0.5)) / 2) root (middle, margin)
-        $view$, grain.view, grain.starts, grain.hour_variance, grain.length_s);
+        $view$, grain.view, grain.starts, grain.starts_local, grain.length_s, grain.of_splits, grain.hour_variance);
 
         EXECUTE format('COMMENT ON VIEW jomap.%I IS %L', grain.view, format(
             'One row per movement and %s that any cycle touches. A cycle that straddles bins is split by time.', grain.bin));
@@ -61,7 +58,7 @@ BEGIN
             ('turns', 'The movement''s turns: any of U, L, T and R.'),
             ('service_date', 'Local date of the bin; filter on it. The end of a cycle that runs past midnight keeps the earlier date until the later one has results.'),
             ('bin_start', 'Instant at which the bin starts.'),
-            ('bin_start_local', 'The same on the local clock, where an hour repeats in autumn. NULL: the signal has been deleted from intersections.'),
+            ('bin_start_local', 'The same on the local clock, where an hour repeats in autumn. NULL: the signal had no valid row in intersections when the day was stored.'),
             ('demand_smoothed', 'Vehicles that arrived, by the smoother, in the part of the bin that it covers: the one to report and to sum. NULL: it covers none.'),
             ('demand_jomap', 'Vehicles by JO-MAP in the part that it covers, which leaves out cycles with no queued CV. NULL: it covers none.'),
             ('demand_jomle', 'Vehicles by JO-MLE in the part that it covers. NULL: it covers none.'),

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from jomap import Settings
+from jomap import JomapError, Settings
 from jomap.jobs.readiness import readiness
 from jomap.jobs.request import Request
 from tests.support import load_site, site
@@ -22,17 +22,36 @@ HOUR, DAY = timedelta(hours=1), timedelta(days=1)
         ("manual", None, (None, None), "UTC", {}, 18),
         ("manual", MIDNIGHT, (MIDNIGHT - DAY, MIDNIGHT), "UTC", {}, 10),
         ("manual", None, (None, None), "UTC", {"date": "2025-06-03"}, 3),
+        ("operator_triggered", MIDNIGHT, (MIDNIGHT - DAY, MIDNIGHT), "UTC", {}, 10),
+        ("operator_triggered", MIDNIGHT + 6 * HOUR, (None, None), "America/Denver", {}, 10),
+        ("operator_triggered", MIDNIGHT + 9 * HOUR, (None, None), "UTC", {}, 9),
         ("asset_triggered", None, (None, None), "UTC", {}, 18),
     ],
 )
 def test_the_service_date_of_each_kind_of_run(monkeypatch, tmp_path, kind, logical, interval, zone, params, expected):
     monkeypatch.setenv("AIRFLOW_HOME", str(tmp_path))
-    from jomap.airflow.steps import request_from
+    from jomap.airflow.service_date import request_from
 
     run = SimpleNamespace(run_type=kind, run_id="a run", logical_date=logical, run_after=MIDNIGHT + 10 * DAY + 3 * HOUR)
     run.data_interval_start, run.data_interval_end = interval
     context = {"dag_run": run, "params": params, "dag": SimpleNamespace(timetable=SimpleNamespace(timezone=zone))}
     assert request_from(context).dates("America/Denver") == [date(2025, 6, expected)]
+
+
+@pytest.mark.parametrize(
+    ("key", "moment", "expected"),
+    [("2025-06-10", None, 10), ("2025-06-10T00:00:00", None, 10), ("dt=20250610", None, 10), ("Tuesday", MIDNIGHT, 10)],
+)
+def test_a_partition_key_names_the_date(monkeypatch, tmp_path, key, moment, expected):
+    monkeypatch.setenv("AIRFLOW_HOME", str(tmp_path))
+    from jomap.airflow.service_date import request_from
+
+    run = SimpleNamespace(run_type="scheduled", run_id="a run", partition_key=key, partition_date=moment)
+    context = {"dag_run": run, "params": {}, "dag": SimpleNamespace(timetable=None)}
+    assert request_from(context).dates("America/Denver") == [date(2025, 6, expected)]
+    run.partition_key, run.partition_date = "west", None
+    with pytest.raises(JomapError, match="'west' holds no date"):
+        request_from(context)
 
 
 def test_the_wait_ends_when_both_feeds_reach_the_end_of_the_day_or_at_the_deadline(database):

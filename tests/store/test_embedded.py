@@ -3,9 +3,13 @@ import subprocess
 import sys
 
 import psutil
+import pytest
 
+from jomap import JomapError
 from jomap.cli.processes import is_alive
+from jomap.store import server_builds
 from jomap.store.embedded import embedded_database
+from jomap.store.server_builds import server_programs
 from tests.support import PATIENCE_S, execute, query, wait_until
 
 
@@ -35,3 +39,25 @@ def test_a_server_whose_starter_was_killed_is_joined_and_then_stopped(tmp_path):
     with embedded_database(tmp_path) as database:
         assert query(database, "SELECT 7 AS seven") == [{"seven": 7}]
     assert not pid_file.exists()
+
+
+def test_an_installed_build_is_preferred_if_it_fits_the_data_folder(tmp_path, monkeypatch):
+    for version in (12, 17):
+        (tmp_path / str(version)).mkdir()
+        for program in ("pg_ctl", "initdb", "postgres"):
+            (tmp_path / str(version) / program).touch(mode=0o700)
+            (tmp_path / str(version) / program).write_text(f"#!/bin/sh\necho '{program} (PostgreSQL) {version}.2'")
+    monkeypatch.setenv("PATH", f"{tmp_path / '12'}:{tmp_path / '17'}")
+    assert server_programs(None) == server_programs(17) == tmp_path / "17"
+    with pytest.raises(JomapError, match="needs PostgreSQL 9"):
+        server_programs(9)
+
+
+def test_a_folder_of_the_packaged_build_opens_whatever_is_installed(tmp_path, monkeypatch):
+    with monkeypatch.context() as bare:
+        bare.setattr(server_builds, "_installed", lambda: iter(()))
+        with embedded_database(tmp_path) as database:
+            execute(database, "CREATE TABLE kept AS SELECT 7 AS seven")
+    assert (tmp_path / "postgres/data/PG_VERSION").read_text() == "18\n"
+    with embedded_database(tmp_path) as database:
+        assert query(database, "TABLE kept") == [{"seven": 7}]

@@ -34,6 +34,7 @@ VIEWS = [
     "40_turning_movements.sql",
     "50_data_quality.sql",
 ]
+DERIVED = ("demand_15min", "demand_hourly", "demand_daily", "turning_movements")
 # All but the internal views, and the ledger, whose checksum of a view may change.
 RELEASED_COLUMNS = """
     SELECT relname, array_agg(quote_ident(attname) ORDER BY attnum) AS names
@@ -53,7 +54,8 @@ def test_released_sql_files_stay():
 
 def restored(new_database):
     database = new_database(migrated=False)
-    execute(database, lzma.decompress(DUMP.read_bytes()).decode())
+    dump = lzma.decompress(DUMP.read_bytes()).decode()
+    execute(database, dump.replace("SET transaction_timeout = 0;", ""))  # Servers before 17 lack it.
     return database
 
 
@@ -69,7 +71,12 @@ def test_migrating_changes_no_released_column_of_any_table_or_view(new_database)
         columns = {row["relname"]: ", ".join(row["names"]) for row in session.rows(RELEASED_COLUMNS)}
 
         def read(name):
-            return sorted(row["row"] for row in session.rows(f"SELECT ROW({columns[name]})::text FROM jomap.{name}"))
+            with session.transaction():
+                # A view may add up in another order, which moves the last digits.
+                session.execute(f"SET LOCAL extra_float_digits = {-6 if name in DERIVED else 1}")
+                return sorted(
+                    row["row"] for row in session.rows(f"SELECT ROW({columns[name]})::text FROM jomap.{name}")
+                )
 
         before = {name: read(name) for name in columns}
         assert len(before) == 19 and all(map(len, before.values()))

@@ -119,8 +119,7 @@ def test_views_add_up_across_midnight_and_a_clock_change(database, first, day, h
     assert quality[:2].tolist() == pytest.approx([4 / 24, 1], abs=0.005)
 
 
-@pytest.mark.parametrize("view", [*VIEWS, "turning_movements"])
-def test_a_filter_on_intersection_and_date_reads_only_those_rows(database, view):
+def test_a_filter_on_date_or_time_reads_only_those_rows(database):
     execute(
         database,
         """
@@ -134,10 +133,12 @@ def test_a_filter_on_intersection_and_date_reads_only_those_rows(database, view)
         ANALYZE
         """,  # noqa: E501
     )
-    where = "WHERE intersection_id = '3' AND service_date BETWEEN '2025-05-12' AND '2025-05-18'"
-    (explained,) = query(database, f"EXPLAIN (ANALYZE, FORMAT json) SELECT * FROM jomap.{view} {where}")
-    week = query(database, f"SELECT count(*) FROM jomap.cycle_demand {where}")[0]["count"]
-    assert week <= rows_read(explained["QUERY PLAN"][0]["Plan"]) <= week + 7  # The cycles that span midnight.
+    week = "intersection_id = '3' AND service_date BETWEEN '2025-05-12' AND '2025-05-18'"
+    day = "bin_start >= '2025-05-12 06:00Z' AND bin_start < '2025-05-13 06:00Z'"
+    for where, days, views in ((week, 7, [*VIEWS, "turning_movements"]), (day, 10, VIEWS)):
+        for view in views:
+            (explained,) = query(database, f"EXPLAIN (ANALYZE, FORMAT json) SELECT * FROM jomap.{view} WHERE {where}")
+            assert 96 * days <= rows_read(explained["QUERY PLAN"][0]["Plan"]) <= 98 * days  # With those at midnight.
 
 
 def test_the_example_queries_run_as_the_reader(database):

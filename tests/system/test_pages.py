@@ -12,7 +12,7 @@ from jomap.cli.local_airflow import LocalAirflow
 from jomap.cli.serving import serving
 from jomap.store.embedded import free_port
 from jomap.store.schema import migrate
-from tests.support import execute, load_site, run, site
+from tests.support import load_site, run, site
 from tests.system.live import Api
 
 pytestmark = pytest.mark.system
@@ -109,7 +109,8 @@ def test_the_airflow_page_from_login_to_charts(page, new_database, tmp_path):
         assert_drawn(frame, sites=1)
         assert trouble == []
 
-        execute(new_database(migrated=False), f"DROP DATABASE {database.url.database} WITH (FORCE)")
+        with new_database(migrated=False).connect() as session:
+            session.execute_alone(f"DROP DATABASE {database.url.database} WITH (FORCE)")
         answer = get("")
         assert answer.status_code == 503 and "cannot be reached" in answer.text
         assert database.url.password not in answer.text

@@ -37,6 +37,7 @@ KEYS = {
     "intersections": ("intersection_id",),
     "movements": (*_MOVEMENT, "valid_from"),
     "runs": _DAY,
+    "signal_plans": (*_MOVEMENT, "service_date", "plan_start"),
     "signal_events": "All four columns of the log identify an event, and jomap ignores repeats when it reads them.",
     "tod_periods": "`jomap check` warns of periods that overlap.",
 }

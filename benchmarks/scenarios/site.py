@@ -1,7 +1,7 @@
 """What every generator returns: the estimator's input tables, and the truth to score it against."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -33,8 +33,12 @@ class Site:
         for name in ("intersections", "movements", "tod_periods"):
             getattr(self, name).to_csv(folder / f"{name}.csv", index=False)
         for name in ("signal_events", "cv_points"):
-            getattr(self, name).to_parquet(folder / f"{name}.parquet", index=False, compression="zstd")
+            if len(getattr(self, name)) or "phase" in self.movements:
+                getattr(self, name).to_parquet(folder / f"{name}.parquet", index=False, compression="zstd")
         return folder
+
+    def without_log(self) -> "Site":
+        return replace(self, movements=self.movements.drop(columns="phase"), signal_events=self.signal_events[:0])
 
 
 def combine(sites: Iterable[Site]) -> Site:

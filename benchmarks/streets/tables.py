@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchmarks.markdown import markdown_table
 from benchmarks.streets.totals import MOVEMENT
-from benchmarks.streets.trials import Scored
+from benchmarks.streets.trials import SOURCES, Scored
 from jomap.reporting.evaluation import score
 
 _CASE = ["percent", "condition"]
@@ -38,6 +38,7 @@ def scores(scored: Scored, by: Sequence[str]) -> pd.DataFrame:
 
 def tables(scored: Scored, history_days: int) -> dict[str, str]:
     """Markdown by the name of its marker."""
+    timing, scored = _timing(scored), Scored(*(table[table["has_log"]] for table in vars(scored).values()))
     overall = scores(scored, _CASE).set_index(_CASE)
     bias = scores(scored, [*_CASE, "network"]).pivot(index=_CASE, columns="network", values="bias")
     errors, intervals = [], []
@@ -49,9 +50,24 @@ def tables(scored: Scored, history_days: int) -> dict[str, str]:
         "streets-errors": markdown_table(
             ["CVs", "Data", *_ERRORS.values(), *(f"Bias, {name}" for name in bias.columns)], errors, 2
         ),
+        "streets-timing": timing,
         "streets-intervals": markdown_table(["CVs", "Data", *_INTERVALS.values()], intervals, 2),
         "streets-sample": _sample(scored, history_days),
     }
+
+
+def _timing(scored: Scored) -> str:
+    """The same CVs, with their log and without it."""
+    by, rows = ["network", "percent", "condition"], []
+    vehicles = scored.days.groupby(by)[SOURCES].sum()
+    compared = scored.days.loc[~scored.days["has_log"], "percent"].unique()
+    for key, row in scores(scored, by).set_index(by).iterrows():
+        if key[1] in compared and key[2].startswith("Day alone"):
+            shares = (f"{share:.0%}" for share in vehicles.loc[key] / vehicles.loc[key].sum())
+            errors = (f"{row[name]:.1%}" for name in ("hour_error", "hour_geh", "signal_error"))
+            rows.append([key[0], f"{key[1]}%", *shares, *errors, f"{row['bias']:+.1%}", f"{row['day_inside']:.0%}"])
+    measures = ["Movement's hour", "Hours with GEH < 5", "Signal's day", "Bias", "Days inside"]
+    return markdown_table(["Network", "CVs", *(f"`{name}`" for name in SOURCES), *measures], rows, 2)
 
 
 def details(scored: Scored) -> str:

@@ -18,6 +18,7 @@ from jomap.settings import MethodSettings
 
 DAY = date(2025, 6, 11)
 PERCENTS = (2, 5, 10)
+SOURCES = ["log", "inferred", "none"]
 MOST_HISTORY_DAYS = 20
 """The weekdays in the default `history_days`."""
 
@@ -30,12 +31,14 @@ class Condition:
     history: bool
     counted: bool = False
     percents: tuple[int, ...] = PERCENTS
+    has_log: bool = True
 
 
 CONDITIONS = (
     Condition("Day alone", history=False),
     Condition("History", history=True),
     Condition("History and a count", history=True, counted=True, percents=(5, 10)),
+    Condition("Day alone, no log", history=False, percents=(5, 10), has_log=False),
 )
 
 
@@ -61,9 +64,10 @@ def trial(runs: Sequence[Traffic], seed: int, percent: int, history_days: int) -
     traffic = others.pop(seed % len(runs))
     quirks = feed.Quirks.draw(traffic, np.random.default_rng(seed))
 
-    def read(run: Traffic, day: date) -> Day:
+    def read(run: Traffic, day: date, has_log: bool = True) -> Day:
         rng = np.random.default_rng([seed, percent, day.toordinal()])
-        return Day.read(feed.sample(run, quirks, day, percent / 100, rng), day)
+        sample = feed.sample(run, quirks, day, percent / 100, rng)
+        return Day.read(sample if has_log else sample.without_log(), day)
 
     dates = pd.bdate_range(end=DAY, periods=history_days + 1).date[:-1]
     earlier: Summaries = {}
@@ -74,9 +78,14 @@ def trial(runs: Sequence[Traffic], seed: int, percent: int, history_days: int) -
     for condition in CONDITIONS:
         if percent in condition.percents:
             method = MethodSettings() if condition.history else MethodSettings(history_days=0)
-            results = today.results(earlier, method, count if condition.counted else ())
+            scored_day = today if condition.has_log else read(traffic, DAY, has_log=False)
+            results = scored_day.results(earlier, method, count if condition.counted else ())
             yield beside_truth(results, *truth).labelled(
-                network=traffic.scenario.intersection_id, percent=percent, condition=condition.name, seed=seed
+                network=traffic.scenario.intersection_id,
+                percent=percent,
+                condition=condition.name,
+                seed=seed,
+                has_log=condition.has_log,
             )
 
 
@@ -86,7 +95,8 @@ def beside_truth(results: Sequence[DayResult], true_cycles: pd.DataFrame, true_c
     names = {"demand_smoothed": "estimate", "demand_smoothed_low": "low", "demand_smoothed_high": "high"}
     cycles = true_cycles[[*key, "demand"]].merge(estimates[[*key, *names]], on=key, how="left", validate="one_to_one")
     quarters = totals.quarter_hours(true_counts, estimates)
-    days = totals.days(quarters)
+    by_source = estimates.pivot_table("demand_smoothed", MOVEMENT, "timing_source", "sum")
+    days = totals.days(quarters).join(by_source.reindex(columns=SOURCES), on=MOVEMENT)
     if calibrations := [one.tables["calibration"] for one in results if "calibration" in one.tables]:
         days = days.merge(pa.concat_tables(calibrations).to_pandas(), on=MOVEMENT, how="left")
     return Scored(cycles.rename(columns=names | {"demand": "count"}), totals.hours(quarters), days)

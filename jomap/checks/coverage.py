@@ -6,12 +6,11 @@ from datetime import datetime
 import numpy as np
 
 from jomap.checks.finding import Finding
-from jomap.core.arrays import Floats
+from jomap.core.arrays import Floats, overlaps
 from jomap.core.labels import Status
 from jomap.core.service_day import ServiceDay
 from jomap.core.zones import time_zone
 from jomap.observation.observe import Observation
-from jomap.observation.unlogged import unlogged_spans
 
 _FEWEST_CVS_IN_PEAK_HOUR = 50
 """With fewer, estimates are not sharp. Assumed: about 2% of a busy signal's traffic."""
@@ -31,9 +30,6 @@ def check_coverage(observation: Observation) -> Iterator[Finding]:
     if spans := clock_spans(observation.feed_gaps_s, day):
         fix = "Ask the vendor for the missing points; until then those cycles have no estimate"
         yield Finding("cv_feed_gap", False, f"the CV feed has a gap, {spans}", fix)
-    if spans := clock_spans(_log_gaps_s(observation), day):
-        fix = "Fetch the log again; until then that time has no estimate"
-        yield Finding("signal_log_gap", False, f"the signal log has a gap, {spans}", fix)
     if not len(crossings_s):
         return
     peak = int(np.max(np.searchsorted(crossings_s, crossings_s + 3_600) - np.arange(len(crossings_s))))
@@ -60,15 +56,27 @@ def _turns_in_no_movement(observation: Observation) -> Iterator[Finding]:
         cvs = len(strays_s) + sum(len(one.crossings_s) for one in beside)
         if len(strays_s) >= max(_FEWEST_STRAYS, _MANY_STRAYS_SHARE * cvs):
             evidence = f"{len(strays_s):,} of the {cvs:,} CVs on {approach} make a turn that is in no movement"
-            fix = "If the signal controls that turn, add it to turns or draw exit_wkt; a free turn is rightly left out"
+            fix = "If the signal controls that turn, add it to turns or draw exit_wkt; if not, list it as unsignalled"
             yield Finding("turn_in_no_movement", False, evidence, fix, tuple(one.movement.label for one in beside))
 
 
-def _log_gaps_s(observation: Observation) -> Floats:
-    """Its silences, and traffic before its first cycle or after its last."""
-    unlogged = unlogged_spans(observation.timing.cycles, observation.crossings_s, observation.config.day)
-    lost = (span.traffic_s for span in unlogged if not span.is_within(observation.timing.flashes_s))
-    return np.vstack([observation.timing.gaps_s, *lost])
+def log_gaps_s(observation: Observation) -> Floats:
+    """Where the log was silent while traffic ran, flash apart. Only a signal with phases has any."""
+    timing, crossings_s = observation.timing, observation.crossings_s
+    pairs = zip(observation.config.movements, observation.filled_s, strict=True)
+    filled_s = np.vstack([np.empty((0, 2)), *(spans_s for movement, spans_s in pairs if movement.phase)])
+    spans_s = []
+    for gap_s in (
+        timing.gaps_s[overlaps(timing.gaps_s[:, 0], timing.gaps_s[:, 1], filled_s)]
+        if timing.has_phases
+        else filled_s[:1]
+    ):
+        inside_s = crossings_s[slice(*np.searchsorted(crossings_s, np.clip(gap_s, *observation.config.day.span_s)))]
+        middle_s = inside_s[len(inside_s) // 2 :][:1]
+        if len(inside_s) and not overlaps(middle_s, middle_s, timing.flashes_s).any():
+            is_open = not timing.has_phases or np.isinf(gap_s).any()
+            spans_s.append(inside_s[[0, -1]] if is_open else gap_s)
+    return np.reshape(spans_s, (-1, 2))
 
 
 def clock_spans(spans_s: Floats, day: ServiceDay) -> str:

@@ -24,6 +24,7 @@ from jomap.observation.observe import observe
 from jomap.priors.scale_evidence import ScaleEvidence, scale_evidence
 from jomap.settings import MethodSettings
 from jomap.signals.cycles import SignalLog
+from jomap.signals.timing import logged_timing
 from jomap.site.configuration import DayConfig, SiteConfig
 from jomap.site.geometry import approach_line
 from jomap.site.grid import Area, area_around_lines
@@ -46,6 +47,8 @@ class _CheckedDay:
     config: DayConfig
     points: int
     has_cycles: bool
+    log_lacks_cycles: bool
+    """It has phase events, but no cycle."""
     has_cvs_in_cycles: bool
     findings: list[Finding]
     scale: ScaleEvidence | None = None
@@ -92,13 +95,14 @@ def _check_day(feeds: Feeds, config: DayConfig, counts: tuple[CalibrationCount, 
     wider = events_on_gps_clock(feeds, config, day.start_s - WIDEST_OFFSET_S, day.end_s + WIDEST_OFFSET_S)
     log = SignalLog(wider.cleaned())
     has_cycles = any(len(log.cycles("phase", number)) for number in log.phases)
+    log_lacks_cycles = bool(log.span_s) and not has_cycles
     if not config.movements:
-        return _CheckedDay(config, 0, has_cycles, False, [])
+        return _CheckedDay(config, 0, has_cycles, log_lacks_cycles, False, [])
     rows = SourceRows.fetch(feeds, config)
     day_points = rows.points.between(*day.span_s)
     repaired = observe_repaired(config, rows)
     observation = repaired.observation
-    of_day = observe(config, observation.points.between(*day.span_s), observation.timing)
+    of_day = observe(config, observation.points.between(*day.span_s), logged_timing(repaired.log, config.movements))
     findings = list(repair_findings(repaired))
     # An offset that holds all day is still an error, as `clock_offsets` would put it right more exactly.
     if len(repaired.clock) == 1 and (all_day := clock_offset_s(of_day, log)[1]):
@@ -114,11 +118,14 @@ def _check_day(feeds: Feeds, config: DayConfig, counts: tuple[CalibrationCount, 
     # Until these are mended, what looks like a gap may not be one.
     if not any(one.is_error and one.flag not in (Flag.SUSPECT_PHASE, Flag.SUSPECT_SPEED) for one in findings):
         findings += check_coverage(observation)
+    meets = observation.has_cvs
+    if has_cycles and any(movement.phase for movement in config.movements):
+        meets = any(one.cycles.is_logged_at(one.cvs.arrival_s).any() for one in observation.movements)
     scale = None
     if observation.has_cvs and not any(one.is_error for one in findings):
         scale = scale_evidence(observation, detections_on_gps_clock(feeds, config).cleaned())
         findings += check_counts(config, scale, counts)
-    return _CheckedDay(config, len(day_points), has_cycles, observation.has_cvs, findings, scale)
+    return _CheckedDay(config, len(day_points), has_cycles, log_lacks_cycles, meets, findings, scale)
 
 
 def _swapped(feeds: Feeds, config: DayConfig, unused_wkts: set[str]) -> Finding | None:
@@ -140,12 +147,13 @@ def _swapped(feeds: Feeds, config: DayConfig, unused_wkts: set[str]) -> Finding 
 def _missing_feeds(checked: list[_CheckedDay], explained: bool) -> Iterator[Finding]:
     dates = sorted(day.config.day.date for day in checked)
     span = f" from {dates[0]} to {dates[-1]}" if dates else ""
-    if not any(day.has_cycles for day in checked):
+    has_log = any(day.has_cycles for day in checked)
+    if not has_log and any(day.log_lacks_cycles for day in checked):
         evidence = f"no cycle can be formed{span}: no phase both begins green (code 1) and ends it (7 to 10) twice"
         yield Finding("no_cycles", True, evidence, "Load this intersection's log, with its phase events")
     elif not any(day.has_cvs_in_cycles or not day.config.movements for day in checked) and not explained:
         if any(day.points for day in checked):
-            evidence = f"no CV passes during any logged cycle{span}"
+            evidence = f"no CV passes{' during any logged cycle' * has_log}{span}"
             yield Finding("feeds_never_meet", True, evidence, "Check both feeds' dates and time zones, and the lines")
         else:
             fix = "Load points for these dates, or correct approach_wkt"

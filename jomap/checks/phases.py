@@ -34,6 +34,8 @@ _INSIDE_M = 6
 
 def check_phase(lane_group: MovementObservation, log: SignalLog, clock_offset_s: float) -> Iterator[Finding]:
     movement, passages = lane_group.movement, lane_group.traffic.passages
+    if movement.phase is None:  # Timing that was inferred from the tracks would only agree with them.
+        return
     crossings_s = _entered_s(lane_group.traffic)[passages.making(bound_turns(movement.turns))] + clock_offset_s
     starts_s = queue_starts_s(lane_group.traffic, movement.turns) + clock_offset_s
     cycles = log.cycles(movement.phase_kind, movement.phase)

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jomap.checks.clock import clock_offset_s, starts_and_cycles
-from jomap.checks.coverage import clock_spans
+from jomap.checks.coverage import clock_spans, log_gaps_s
 from jomap.checks.finding import Finding
 from jomap.core.arrays import Floats
 from jomap.core.labels import Flag
 from jomap.feeds.mending import Mending, mend
 from jomap.feeds.source_rows import SourceRows
 from jomap.observation.feed_gaps import TYPICAL_DAY
-from jomap.observation.observe import Observation, observe
+from jomap.observation.observe import Observation, follow_lines, observe
 from jomap.observation.rests import rests_s
 from jomap.signals.clock_fit import WIDEST_CORRECTION_S, Stretch, corrected, fit_clock
 from jomap.signals.cycles import NO_SPANS, SignalLog
@@ -41,15 +41,19 @@ class Repaired:
 
 
 def observe_repaired(
-    config: DayConfig, rows: SourceRows, geometry: Sequence[QueueGeometry] = (), daily_shape: Floats = TYPICAL_DAY
+    config: DayConfig,
+    rows: SourceRows,
+    geometry: Sequence[QueueGeometry] = (),
+    daily_shape: Floats = TYPICAL_DAY,
+    earlier_sightings: Sequence[Floats] = (),
 ) -> Repaired:
     points, mending = mend(rows.points, config.day.span_s)
-    events, moved_s = rows.events, NO_SPANS
+    events, moved_s, lines = rows.events, NO_SPANS, follow_lines(config, points)
 
     def with_log(log: SignalLog) -> Observation:
         timing = logged_timing(log, config.movements)
         timing = replace(timing, flagged_s=timing.flagged_s | {Flag.CLOCK_CORRECTED: moved_s})
-        return observe(config, points, timing, geometry, daily_shape)
+        return observe(config, points, timing, geometry, daily_shape, lines, earlier_sightings)
 
     observation = with_log(log := SignalLog(events))
     clock = fit_clock(starts_and_cycles(observation, log))
@@ -86,8 +90,11 @@ def repair_findings(repaired: Repaired) -> Iterator[Finding]:
     if wrong:
         evidence = f"against GPS time the controller's clock read {', '.join(wrong)}, which was corrected"
         yield Finding("clock_corrected", False, evidence, "Have the controller's clock synchronised")
+    if spans := clock_spans(log_gaps_s(repaired.observation), day):
+        fix = "Fetch the log again; until then that time is estimated from the CVs alone"
+        yield Finding("signal_log_gap", False, f"the signal log has a gap, {spans}", fix)
     for name, spans_s, what, fix in (
-        ("flash", log.flashes_s, "was flashing", "Nothing can be estimated for that time"),
+        ("flash", log.flashes_s, "was flashing", "Nothing is needed: that time is estimated in quarter-hours"),
         ("preempted", log.preemptions_s, "was pre-empted", "Leave those cycles out when retiming"),
         ("rested_in_green", log.rests_s, "rested in green", "Nothing is needed"),
     ):

@@ -21,13 +21,14 @@ def check_spacing(config: DayConfig, days: Sequence[ScaleEvidence]) -> Iterator[
     if not any(config.given_spacings_m) or not days:
         return
     default_m = config.method.default_jam_spacing_m
-    stops = align(np.sum([day.stops for day in days], axis=0), default_m).stops
-    learnt = learnt_spacing(stops, default_m, timed_share(days))
+    lined_up = align(days, default_m)
+    stops = lined_up.stops.sum() + lined_up.untimed.sum()
+    learnt = learnt_spacing(lined_up.stops, lined_up.untimed, default_m, timed_share(days))
     for given_m in sorted(set(filter(None, config.given_spacings_m))):
         if abs(np.log(given_m / learnt.metres)) > _CLEAR_SD * learnt.log_sd:
             given = zip(config.movements, config.given_spacings_m, strict=True)
             labels = tuple(movement.label for movement, one in given if one == given_m)
-            evidence = f"jam_spacing_m is {given_m:g} m, but {stops.sum():,.0f} stops show about {learnt.metres:.1f} m"
+            evidence = f"jam_spacing_m is {given_m:g} m, but {stops:,.0f} stops show about {learnt.metres:.1f} m"
             fix = "Leave jam_spacing_m empty, so that it is learnt, unless you measured it"
             yield Finding("jam_spacing", False, evidence, fix, labels * (len(labels) < len(config.movements)))
 

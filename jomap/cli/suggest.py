@@ -18,7 +18,7 @@ _ROWS_SHOWN = 40
 
 @reads_files
 def suggest(reading: Reading, folder: Annotated[Path, Argument(help="A data set folder.")], out: TableOut) -> None:
-    """Propose movements from centre points, GPS points and the log.
+    """Propose movements from centre points, GPS points, and the log if there is one.
 
     A GeoJSON file for review on a map is written beside --out. A file that would change is first kept as a .bak.
     """
@@ -58,6 +58,8 @@ def _write_keeping_old(path: Path, write: Callable[[Path], object]) -> None:
 
 def _print_summary(proposals: Sequence["Proposal"]) -> None:
     def signal(row: "Proposal") -> str:
+        if row.phase is None:
+            return "free" if row.phase_kind == "unsignalled" else "-"
         name = f"overlap {row.phase}" if row.phase_kind == "overlap" else str(row.phase)
         return f"{name}, yields in {row.permissive_phase}" if row.permissive_phase else name
 
@@ -67,7 +69,8 @@ def _print_summary(proposals: Sequence["Proposal"]) -> None:
         (
             (
                 *(row.intersection_id, f"{row.approach} {row.turns}", signal(row), str(row.lanes), f"{row.cv_count:,}"),
-                *(f"{value:.2f}" for value in (row.line_confidence, row.stop_line_confidence, row.phase_confidence)),
+                *(f"{value:.2f}" for value in (row.line_confidence, row.stop_line_confidence)),
+                "-" if row.phase_confidence is None else f"{row.phase_confidence:.2f}",
             )
             for row in shown
         ),

@@ -42,6 +42,17 @@ class Flag(IntFlag):
     CLOCK_CORRECTED = auto()
     PREEMPTED = auto()
     RESTED_IN_GREEN = auto()
+    NO_TIMING = auto()
+    SIGNAL_LOG_GAP = auto()
+    FLASH = auto()
+
+
+class TimingSource(IntEnum):
+    """Where a row's start and end come from. With NONE it is a stretch of time, and no cycle."""
+
+    LOG = 0
+    INFERRED = auto()
+    NONE = auto()
 
 
 def status_name(status: int) -> str:
@@ -82,6 +93,7 @@ MEANINGS = {
     "calibrated": "a count or a detector covered this time, and the estimate was fitted to it",
     "clock_corrected": "the controller's clock was wrong, and was set right by the tracks",
     "preempted": "a train or an emergency vehicle pre-empted the signal",
+    "no_timing": "no cycle is known here, so only the smoother has an answer",
     "rested_in_green": "the signal rested in one green for minutes",
 }
 """Each status and flag in a few words, for the report."""

@@ -13,7 +13,7 @@ from jomap.core.arrays import Ints, joined, take
 from jomap.errors import JomapError
 from jomap.feeds.rows import AMBIGUOUS_TIME, DETECTOR_ON, SIGNAL_CODES, Events, Points
 from jomap.files.cells import mask
-from jomap.files.columns import FEED_TABLES, table_for_name
+from jomap.files.columns import table_for_name
 from jomap.files.counts import read_calibration_counts
 from jomap.files.discovery import find_tables
 from jomap.files.feed_files import read_events, read_points
@@ -33,7 +33,7 @@ class Dataset:
         folder: Path,
         options: FileOptions,
         report: ReadReport,
-        needs: Iterable[str] = ("movements", *FEED_TABLES),
+        needs: Iterable[str] = ("movements", "cv_points"),
         ignores: Collection[str] = (),
     ) -> None:
         if not folder.exists():

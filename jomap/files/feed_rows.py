@@ -1,5 +1,6 @@
 """What reading the two feeds has in common: times, ids, rejected rows, and refusing a file of little use."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -19,6 +20,13 @@ from jomap.settings import FileOptions
 UNKNOWN_ZONE = "its time has no offset, and its intersection is not in intersections. Add it, or give --timezone"
 _LONGEST_ID = 200
 _HOPELESS_ROWS = 100_000  # With this many rejected and none kept, the rest is not worth waiting for.
+_ID_FAULTS = {
+    r"(?i)^(|null|nan|#n/a|\\n)$": "is empty",
+    rf"(?s)^.{{{_LONGEST_ID}}}.": f"is longer than {_LONGEST_ID} characters",
+    r"\x00": "holds a null character",
+    r"^\d([.,]\d+)?[eE]\+\d+$": "was rounded by a spreadsheet, as in 1.23E+15, so that ids run together",
+}
+_FEW_IDS = 200
 
 
 @dataclass
@@ -49,14 +57,9 @@ class FeedRows:
     def ids(self, name: str) -> pa.Array:
         ids = texts(self[name])
         coded = ids.dictionary_encode()
-        faults = {
-            r"(?i)^(|null|nan|#n/a|\\n)$": "is empty",
-            rf"(?s)^.{{{_LONGEST_ID}}}.": f"is longer than {_LONGEST_ID} characters",
-            r"\x00": "holds a null character",
-            r"^\d([.,]\d+)?[eE]\+\d+$": "was rounded by a spreadsheet, as in 1.23E+15, so that ids run together",
-        }
-        for pattern, cause in faults.items():
-            self.reject(mask(pc.match_substring_regex(coded.dictionary, pattern))[coded.indices], f"{name} {cause}")
+        for pattern, cause in _ID_FAULTS.items():
+            if (faulty := _matching(coded.dictionary, pattern)).any():
+                self.reject(faulty[coded.indices], f"{name} {cause}")
         return ids
 
     def localised(self, timezone: str, rows: Bools) -> tuple[Ints, Ints]:
@@ -65,6 +68,13 @@ class FeedRows:
         skipped[rows] = earlier_us == NO_SUCH_TIME
         self.reject(skipped, "the clocks skipped this local time")
         return earlier_us, later_us
+
+
+def _matching(ids: pa.Array, pattern: str) -> Bools:
+    """Arrow compiles the pattern at each call, which for thousands of small logs takes longer than reading them."""
+    if len(ids) <= _FEW_IDS:
+        return np.array([bool(re.search(pattern, one, re.ASCII)) for one in ids.to_pylist()])
+    return mask(pc.match_substring_regex(ids, pattern))
 
 
 def checked_rows(raws: Sequence[RawTable], table: str, options: FileOptions, report: ReadReport) -> Iterator[FeedRows]:

@@ -8,11 +8,14 @@ from jomap.core.service_day import ServiceDay, utc
 from jomap.files.columns import FEED_TABLES
 from jomap.jobs.request import Request
 from jomap.settings import Settings
-from jomap.store.configuration import timezones
-from jomap.store.connection import Database
+from jomap.store.configuration import ids_with_phases, timezones
+from jomap.store.connection import Database, Session
+from jomap.store.feeds import StoredFeeds
 from jomap.store.sources import open_feeds
 
 _SETTLING_S = 900  # For the cycles that span midnight to end and be reported.
+_GIVEN_UP_S = 7 * 86_400
+"""Assumed: a log that has been silent for a week will not come tonight."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,10 @@ def readiness(database: Database, ids: list[str], request: Request, settings: Se
         if now.timestamp() < end_s + _SETTLING_S:
             return Readiness(go=False, note=f"the day ends at {utc(end_s):%Y-%m-%d %H:%M} UTC")
         with open_feeds(database, session, settings.sources) as feeds:
-            missing = " and ".join(table for table in FEED_TABLES if not feeds.reaches(table, end_s))
+            late = [table for table in FEED_TABLES if not feeds.reaches(table, end_s)]
+            if "signal_events" in late and not _expects_log(session, feeds, ids, end_s):
+                late.remove("signal_events")
+            missing = " and ".join(late)
     if not missing:
         return Readiness(go=True)
     if now.timestamp() < end_s + 3600 * settings.schedule.data_deadline_hours:
@@ -42,3 +48,7 @@ def readiness(database: Database, ids: list[str], request: Request, settings: Se
     return Readiness(
         go=True, note=f"ran past the data deadline, with nothing in {missing} for the last hour of the day"
     )
+
+
+def _expects_log(session: Session, feeds: StoredFeeds, ids: list[str], end_s: float) -> bool:
+    return any((feeds.latest_s(one) or 0) > end_s - _GIVEN_UP_S for one in ids_with_phases(session, ids))

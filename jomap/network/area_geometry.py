@@ -45,9 +45,11 @@ class AreaGeometry:
     first_car_sd_m: Floats
 
 
-def learnt_spacing(stops: Floats, default_m: float, timed_share: float) -> LearntSpacing:
-    """`stops` are lined up on their first cars."""
-    fit = fit_pattern(stops, default_m / _UNSEEN_LENGTH, timed=timed_share > 1 / 2)
+def learnt_spacing(stops: Floats, untimed: Floats, default_m: float, timed_share: float) -> LearntSpacing:
+    """From stops that are lined up on their first cars. The times of a feed that is mostly sparse are not used."""
+    if timed_share <= 1 / 2:
+        stops, untimed = np.zeros(stops.shape), untimed + stops.sum(axis=1)
+    fit = fit_pattern(stops, untimed, default_m / _UNSEEN_LENGTH)
     log_sd = float(np.hypot(fit.log_spacing_sd, _LEARNT_SPACING_SD))
     return LearntSpacing(fit.spacing_m * _UNSEEN_LENGTH, log_sd, fit.shape.front_m)
 
@@ -62,11 +64,13 @@ def area_geometry(records: Sequence[SignalRecord]) -> AreaGeometry:
     place_m = np.column_stack(lines[0].plane.to_metres(lon, lat))
 
     distance_m = np.hypot(*place_m[np.searchsorted(signal, np.arange(len(configs)))].T)
-    stops = np.tensordot(1 / (1 + (distance_m / _HALF_WEIGHT_M) ** 2), [one.alignment.stops for one in records], 1)
+    weight = 1 / (1 + (distance_m / _HALF_WEIGHT_M) ** 2)
+    stops = np.tensordot(weight, [one.alignment.stops for one in records], 1)
+    untimed = weight @ [one.alignment.untimed for one in records]
     timed_share = np.average(
         [one.timed_share for one in records], weights=[one.alignment.stops.sum() + 1e-9 for one in records]
     )
-    learnt = learnt_spacing(stops, configs[0].method.default_jam_spacing_m, float(timed_share))
+    learnt = learnt_spacing(stops, untimed, configs[0].method.default_jam_spacing_m, float(timed_share))
     given_m = np.array([one or np.nan for config in configs for one in config.given_spacings_m])
     is_given = np.isfinite(given_m)
     first_car_m, first_car_sd_m = first_cars_m(np.vstack([one.alignment.front_log_likelihood for one in records]))

@@ -3,6 +3,7 @@
 Reports come from the middle of the car, drivers stop short, and lines are drawn by eye, so it is seldom at the line.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.special import logsumexp
 
 from jomap.core.arrays import Floats
 from jomap.network.stop_pattern import FIT_M, FIT_S, Shape, densities, fit_pattern, prior_shape
-from jomap.priors.scale_evidence import START_EDGES_S, STOP_EDGES_M
+from jomap.priors.scale_evidence import START_EDGES_S, STOP_EDGES_M, ScaleEvidence
 
 FRONTS_M = np.arange(-6.0, 17.0)
 """The positions tried. A line that is farther off is a fault for `jomap check`."""
@@ -43,12 +44,15 @@ class Alignment:
     """By line and position in FRONTS_M."""
     stops: Floats
     """Summed over the lines, in the bins of FIT_M and FIT_S."""
+    untimed: Floats
+    """The same for the stops whose green is not known, in the bins of FIT_M."""
 
 
-def align(stops: Floats, default_spacing_m: float) -> Alignment:
-    """`stops` is by line, position and start. The pattern and the fronts are fitted in turn."""
-    rough = _aligned(stops, prior_shape(default_spacing_m))
-    return _aligned(stops, fit_pattern(rough.stops, default_spacing_m).shape)
+def align(days: Sequence[ScaleEvidence], default_spacing_m: float) -> Alignment:
+    """The pattern and the fronts are fitted in turn."""
+    stops, untimed = np.sum([day.stops for day in days], axis=0), np.sum([day.untimed_stops for day in days], axis=0)
+    rough = _aligned(stops, untimed, prior_shape(default_spacing_m))
+    return _aligned(stops, untimed, fit_pattern(rough.stops, rough.untimed, default_spacing_m).shape)
 
 
 def first_cars_m(front_log_likelihood: Floats) -> tuple[Floats, Floats]:
@@ -67,7 +71,7 @@ def _line_prior(area_m: Floats | float) -> Floats:
     return np.asarray((1 - _MISDRAWN_SHARE) * usual + _MISDRAWN_SHARE * misdrawn)
 
 
-def _aligned(stops: Floats, shape: Shape) -> Alignment:
+def _aligned(stops: Floats, untimed: Floats, shape: Shape) -> Alignment:
     plain = shape._replace(front_m=0, start_s=0, log_first_weight=0, log_second_weight=0)
     x_m = np.arange(STOP_EDGES_M[0] - FRONTS_M[-1], STOP_EDGES_M[-1] - FRONTS_M[0]) + 0.5
     t_s = np.arange(START_EDGES_S[0] - _STARTS_S[-1], START_EDGES_S[-1] - _STARTS_S[0], 0.5) + 0.25
@@ -79,12 +83,17 @@ def _aligned(stops: Floats, shape: Shape) -> Alignment:
 
     fit = np.einsum("lxt,hfsxt->lhfs", stops, shifted(np.log(density)))
     fit -= stops.sum(axis=(1, 2)).reshape(-1, 1, 1, 1) * np.log(shifted(density).sum(axis=(3, 4)))
+    by_position = shifted(density)[:, :, :1].sum(axis=4)
+    fit += np.einsum("lx,hfsx->lhfs", untimed, np.log(by_position / by_position.sum(axis=3, keepdims=True)))
     fit = logsumexp(_TEMPERING * fit, axis=1) - 0.5 * ((_STARTS_S - _USUAL_START_S) / _START_SD_S) ** 2
 
-    lined_up = np.zeros((len(FIT_M), len(FIT_S)))
-    for line, line_fit in zip(stops, fit + np.log(_line_prior(USUAL_FRONT_M))[:, None], strict=True):
+    lined_up, untimed_lined_up = np.zeros((len(FIT_M), len(FIT_S))), np.zeros(len(FIT_M))
+    for line, untimed_line, line_fit in zip(
+        stops, untimed, fit + np.log(_line_prior(USUAL_FRONT_M))[:, None], strict=True
+    ):
         front, start = np.unravel_index(line_fit.argmax(), line_fit.shape)
         first_m = np.searchsorted(STOP_EDGES_M, FRONTS_M[front] + FIT_M[0]) - 1
         first_s = np.searchsorted(START_EDGES_S, _STARTS_S[start] + FIT_S[0]) - 1
         lined_up += line[first_m : first_m + len(FIT_M), first_s : first_s + len(FIT_S)]
-    return Alignment(logsumexp(fit, axis=2), lined_up)
+        untimed_lined_up += untimed_line[first_m : first_m + len(FIT_M)]
+    return Alignment(logsumexp(fit, axis=2), lined_up, untimed_lined_up)

@@ -11,13 +11,14 @@ within a second of each other are in different lanes, and their share of the pai
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.special import xlogy
 
 from jomap.core.arrays import Floats, Ints
 from jomap.core.physics import SATURATION_HEADWAY_S
-from jomap.priors.scale_evidence import ABREAST_S, FAR_CVS, NEAR_CVS, NEAR_M, WINDOW_M
+from jomap.priors.scale_evidence import ABREAST, ABREAST_S, AHEAD, FAR_CVS, NEAR_CVS, NEAR_M, WINDOW_M
 
 STEP = 0.025
 """Numerical: of the grids of logarithms below."""
@@ -73,6 +74,13 @@ class QueuePairs:
     cvs_ahead: Floats
     cvs_abreast: Floats
     signal: Ints
+
+    @classmethod
+    def of_signal(cls, sums: Floats, lanes: Floats, first_car_m: float, spacing_m: Floats | float) -> Self:
+        """From a row of `pair_sums` for each of its movements."""
+        queued_cvs, ranks = sums[:, NEAR_CVS] + sums[:, FAR_CVS], ranks_ahead(sums, first_car_m, spacing_m)
+        signal = np.zeros(len(sums), dtype=np.int64)
+        return cls(lanes, queued_cvs, np.maximum(ranks, 0), sums[:, AHEAD], sums[:, ABREAST], signal)
 
     def vehicles_ahead(self, lanes_in_use: Floats) -> Floats:
         """`lanes_in_use` has a row for each movement."""

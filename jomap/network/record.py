@@ -68,7 +68,7 @@ def _record(config: DayConfig, days: Sequence[EvidenceDay]) -> SignalRecord:
     manual, detected = by_kind.sum(axis=1)
     return SignalRecord(
         config=config,
-        alignment=align(np.sum([day.evidence.stops for day in days], axis=0), config.method.default_jam_spacing_m),
+        alignment=align([day.evidence for day in days], config.method.default_jam_spacing_m),
         timed_share=timed_share([day.evidence for day in days]),
         pairs=pairs.sum(axis=0),
         chain=chain.sum(axis=0),

@@ -110,11 +110,11 @@ def densities(shapes: Floats, x_m: Floats, t_s: Floats) -> Floats:
     return np.asarray((1 - _STRAY_SHARE) * density + _STRAY_SHARE / density[0].size)
 
 
-def fit_pattern(stops: Floats, default_spacing_m: float, timed: bool = True) -> PatternFit:
-    """`stops` counts them in the bins of FIT_M and FIT_S. If they are not well `timed`, only positions are used."""
+def fit_pattern(stops: Floats, untimed: Floats, default_spacing_m: float) -> PatternFit:
+    """`stops` counts them in the bins of FIT_M and FIT_S, and `untimed` counts others by position alone."""
     prior = prior_shape(default_spacing_m)
     starts = [prior._replace(log_car_spacing=prior.log_car_spacing + by) for by in _START_SPACINGS]
-    fits = (_climb(stops.ravel() if timed else stops.sum(axis=1), np.array(one), np.array(prior)) for one in starts)
+    fits = (_climb(stops, untimed, np.array(one), np.array(prior)) for one in starts)
     _, values, information = max(fits, key=lambda fit: fit[0])
     shape = Shape(*values)
     car_m, long_share = np.exp(shape.log_car_spacing), expit(shape.long_share_odds)
@@ -126,21 +126,22 @@ def fit_pattern(stops: Floats, default_spacing_m: float, timed: bool = True) -> 
     return PatternFit(shape, spacing_m, float(np.sqrt(slope @ np.linalg.solve(information, slope))) / spacing_m)
 
 
-def _climb(stops: Floats, values: Floats, prior_mean: Floats) -> tuple[float, Floats, Floats]:
+def _climb(timed: Floats, untimed: Floats, values: Floats, prior_mean: Floats) -> tuple[float, Floats, Floats]:
     """The log posterior, the parameters and their information, at the nearest peak."""
     nudges = np.vstack([np.zeros(len(values)), _NUDGE * np.eye(len(values))])
     best = -np.inf, values, np.diag(_PRIOR_SD**-2)
     step = np.zeros(len(values))
+    stops, among = np.r_[timed.ravel(), untimed], np.repeat([timed.sum(), untimed.sum()], [timed.size, untimed.size])
     for _ in range(_ROUNDS):
         density = densities(np.asarray(best[1] + step + nudges), FIT_M, FIT_S)
-        density = density.reshape(len(nudges), len(stops), -1).sum(axis=2)
+        density = np.hstack([density.reshape(len(nudges), -1), density.sum(axis=2)])
         values, log_density = best[1] + step, np.log(density)
         posterior = float(stops @ log_density[0] - 0.5 * np.sum(((values - prior_mean) / _PRIOR_SD) ** 2))
         if posterior < best[0]:
             step /= 2
             continue
         slopes = (log_density[1:] - log_density[0]) / _NUDGE
-        information = stops.sum() * (slopes * density[0]) @ slopes.T + np.diag(_PRIOR_SD**-2)
+        information = (slopes * among * density[0]) @ slopes.T + np.diag(_PRIOR_SD**-2)
         best = posterior, values, information
         step = np.linalg.solve(information, slopes @ stops - (values - prior_mean) / _PRIOR_SD**2)
         step /= max(1, np.abs(step / _PRIOR_SD).max())

@@ -88,6 +88,7 @@ def _meets_oncoming_green(lane_group: MovementObservation, observation: Observat
         oncoming = other.traffic.line.heading @ lane_group.traffic.line.heading < _ONCOMING_COSINE
         if oncoming and "T" in other.movement.turns:
             shared_s = other.cycles.service_elapsed_s(end_s) - other.cycles.service_elapsed_s(green_start_s)
+            shared_s *= other.cycles.is_valid_at(green_start_s)
             if shared_s.sum() > _SHARED_GREEN_SHARE * (end_s - green_start_s).sum():
                 return True
     return False

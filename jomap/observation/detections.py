@@ -78,7 +78,7 @@ def _silent(on_s: Floats, lane_group: MovementObservation, edges_s: Floats, unlo
     if not len(on_s):
         return np.ones(len(unlogged), dtype=np.bool_)
     crossings_s = lane_group.crossings_s
-    crossings_s = crossings_s[lane_group.cycles.is_valid_at(crossings_s)]
+    crossings_s = crossings_s[lane_group.cycles.is_logged_at(crossings_s)]
     start_s, end_s = np.r_[edges_s[0], on_s], np.r_[on_s, edges_s[-1]]
     cvs = np.searchsorted(crossings_s, end_s) - np.searchsorted(crossings_s, start_s + _LONGEST_WAIT_S)
     suspect = cvs >= _FEWEST_MISSED_CVS

@@ -1,16 +1,21 @@
 """All that the two feeds show of one intersection over a span of time, movement by movement."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from jomap.core.arrays import Floats, overlaps, take
-from jomap.core.labels import Status
+from jomap.core.labels import Status, TimingSource
 from jomap.feeds.rows import Points
 from jomap.observation.feed_gaps import TYPICAL_DAY, find_feed_gaps
+from jomap.observation.filling import filled, inferred_cycles, spans_to_fill
 from jomap.observation.queueing import Cvs, place_in_queues
-from jomap.signals.cycles import Cycles
+from jomap.observation.untimed import with_last_stops
+from jomap.signals.cycles import NO_SPANS, Cycles
+from jomap.signals.plan_history import plans_of_day
+from jomap.signals.plans import Plan
+from jomap.signals.sightings import Sightings
 from jomap.signals.timing import Timing
 from jomap.site.configuration import DayConfig
 from jomap.site.geometry import approach_line
@@ -27,7 +32,9 @@ class MovementObservation:
     cycles: Cycles
     """Their status covers both feeds."""
     cvs: Cvs
-    """Those due in a cycle whose status is ok."""
+    """Those due in a valid cycle."""
+    untimed_cvs: Cvs
+    """Those due in a stretch that gets an estimate."""
 
     @property
     def crossings_s(self) -> Floats:
@@ -45,6 +52,8 @@ class Observation:
     crossings_s: Floats
     """Of all movements, sorted."""
     feed_gaps_s: Floats
+    filled_s: list[Floats]
+    """For each movement, rows of the (start, end) that the log did not time."""
 
     @property
     def strays_s(self) -> dict[str, Floats]:
@@ -58,7 +67,15 @@ class Observation:
 
     @property
     def has_cvs(self) -> bool:
-        return any(len(lane_group.cvs) for lane_group in self.movements)
+        return any(len(lane_group.cvs) + len(lane_group.untimed_cvs) for lane_group in self.movements)
+
+
+def follow_lines(config: DayConfig, points: Points) -> dict[str, LineTraffic]:
+    """By `approach_wkt`. The points must be cleaned."""
+    return {
+        wkt: follow_line(points, approach_line(wkt), config.method, config.movements_beside(wkt))
+        for wkt in config.lines
+    }
 
 
 def observe(
@@ -67,30 +84,69 @@ def observe(
     timing: Timing,
     geometry: Sequence[QueueGeometry] = (),
     daily_shape: Floats = TYPICAL_DAY,
+    lines: Mapping[str, LineTraffic] | None = None,
+    earlier_sightings: Sequence[Floats] = (),
 ) -> Observation:
-    """The points must be cleaned. `daily_shape` is the relative CV rate expected in each quarter-hour."""
-    lines = {
-        wkt: follow_line(points, approach_line(wkt), config.method, config.movements_beside(wkt))
-        for wkt in config.lines
-    }
-    movements = []
-    for movement, queue, cycles in zip(
-        config.movements, geometry or config.nominal_geometry, timing.cycles, strict=True
-    ):
-        traffic = lines[movement.approach_wkt]
-        cvs = place_in_queues(traffic, movement.turns, cycles, queue)
-        movements.append(MovementObservation(movement, queue, traffic, cycles, cvs))
-
-    crossings_s = np.sort(np.concatenate([lane_group.crossings_s for lane_group in movements]))
-    gaps_s = np.empty((0, 2))
-    if timing.span_s:
-        gaps_s = find_feed_gaps(crossings_s, timing.span_s, config.day, daily_shape)
-    return Observation(
-        config, points, timing, [_without_gaps(lane_group, gaps_s) for lane_group in movements], crossings_s, gaps_s
+    """`timing` is the log's. `daily_shape` is the relative CV rate expected in each quarter-hour."""
+    lines = lines or follow_lines(config, points)
+    traffic = [lines[movement.approach_wkt] for movement in config.movements]
+    by_movement = list(zip(config.movements, traffic, timing.cycles, strict=True))
+    crossings_s = np.sort(
+        np.concatenate([line.passages.cross_s[line.passages.making(one.turns)] for one, line, _ in by_movement])
     )
+    filled_s = [spans_to_fill(cycles, one, timing, crossings_s, config.day) for one, _, cycles in by_movement]
+    edges_s = np.concatenate([timing.span_s or (), *(spans_s.ravel() for spans_s in filled_s)])
+    span_s = (float(edges_s.min()), float(edges_s.max())) if len(edges_s) else None
+    gaps_s = find_feed_gaps(crossings_s, span_s, config.day, daily_shape) if span_s else NO_SPANS
+    if any(map(len, filled_s)):
+        timing = _filled_timing(config, timing, traffic, filled_s, gaps_s, earlier_sightings)
+    timing = replace(timing, span_s=span_s)
+    movements = [
+        observe_movement(*parts, timing.flashes_s, gaps_s)
+        for parts in zip(config.movements, geometry or config.nominal_geometry, traffic, timing.cycles, strict=True)
+    ]
+    return Observation(config, points, timing, movements, crossings_s, gaps_s, filled_s)
 
 
-def _without_gaps(lane_group: MovementObservation, gaps_s: Floats) -> MovementObservation:
-    dark = lane_group.cycles.ok & overlaps(lane_group.cycles.start_s, lane_group.cycles.end_s, gaps_s)
-    cycles = replace(lane_group.cycles, status=np.where(dark, Status.CV_FEED_GAP, lane_group.cycles.status))
-    return replace(lane_group, cycles=cycles, cvs=take(lane_group.cvs, cycles.ok[lane_group.cvs.cycle]))
+def _filled_timing(
+    config: DayConfig,
+    timing: Timing,
+    traffic: Sequence[LineTraffic],
+    filled_s: Sequence[Floats],
+    feed_gaps_s: Floats,
+    earlier_sightings: Sequence[Floats],
+) -> Timing:
+    first_s, last_s = timing.span_s or (np.inf, np.inf)
+    unlogged_s = np.vstack([[-np.inf, first_s], timing.gaps_s, [last_s, np.inf]])
+    seen = list(map(Sightings.of, traffic, config.movements))
+    plans: list[Plan] = []
+    if any(len(spans_s) and one.is_signalled for one, spans_s in zip(config.movements, filled_s, strict=True)):
+        plans = plans_of_day(seen, earlier_sightings, config.day)
+    all_cycles = []
+    for z, movement in enumerate(config.movements):
+        inferred = inferred_cycles(plans, z, seen[z].starts_s)
+        # While the log runs, a phase that it does not show was not served.
+        allowed = overlaps(inferred.start_s, inferred.end_s, unlogged_s) | (
+            movement.phase is None or not timing.has_phases
+        )
+        allowed &= ~overlaps(inferred.start_s, inferred.end_s, timing.flashes_s)
+        all_cycles.append(filled(timing.cycles[z], filled_s[z], take(inferred, allowed), feed_gaps_s))
+    used_s = np.concatenate([cycles.middle_s[cycles.source == TimingSource.INFERRED] for cycles in all_cycles])
+    used = [plan for plan in plans if ((used_s > plan.start_s) & (used_s < plan.end_s)).any()]
+    return replace(timing, cycles=all_cycles, gaps_s=unlogged_s, plans=used)
+
+
+def observe_movement(
+    movement: Movement,
+    geometry: QueueGeometry,
+    traffic: LineTraffic,
+    cycles: Cycles,
+    flashes_s: Floats = NO_SPANS,
+    feed_gaps_s: Floats = NO_SPANS,
+) -> MovementObservation:
+    cvs = place_in_queues(traffic, movement.turns, cycles, geometry)
+    dark = cycles.ok & overlaps(cycles.start_s, cycles.end_s, feed_gaps_s)
+    cycles = replace(cycles, status=np.where(dark, Status.CV_FEED_GAP, cycles.status))
+    no_queues_s = flashes_s if movement.is_signalled else np.array([[-np.inf, np.inf]])
+    untimed = with_last_stops(take(cvs, (cycles.answerable & ~cycles.ok)[cvs.cycle]), traffic, no_queues_s)
+    return MovementObservation(movement, geometry, traffic, cycles, take(cvs, cycles.ok[cvs.cycle]), untimed)

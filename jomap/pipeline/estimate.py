@@ -28,7 +28,8 @@ from jomap.priors.history import Summaries
 from jomap.priors.summary import summarise
 from jomap.results.calibration import calibration_rows, signal_penetration
 from jomap.results.cycles import cycle_rows
-from jomap.results.movements import MovementArrays, finished_only, movement_arrays, with_unlogged_spans
+from jomap.results.movements import MovementArrays, filling_flags, finished_only, movement_arrays, with_unlogged_spans
+from jomap.results.plans import plan_rows
 from jomap.results.priors import prior_rows
 from jomap.results.runs import cycle_totals, feed_totals, passage_totals, why_no_estimate
 from jomap.results.tracks import peak_track_rows
@@ -60,7 +61,7 @@ class _Estimates:
     smoothed: list[Smoothed]
     doubts: Doubts
     totals: Totals | None
-    """None if there was no CV in any valid cycle."""
+    """None if there was no CV in any row that gets an estimate."""
     day_flags: list[int]
 
 
@@ -73,8 +74,10 @@ def estimate_day(
     provisional: bool = False,
 ) -> DayResult:
     """There must be a movement."""
-    day_rows = rows.between(*config.day.span_s)
-    repaired = observe_repaired(config, rows, calibration.geometry, daily_shape(summaries.earlier_days))
+    day_rows, history = rows.between(*config.day.span_s), summaries.earlier_days
+    repaired = observe_repaired(
+        config, rows, calibration.geometry, daily_shape(history), [past.sightings for past in history]
+    )
     observation, log = repaired.observation, repaired.log
     run_columns = feed_totals(day_rows, repaired.mending)
     run_columns["clock_correction_s"] = repaired.clock_correction_s
@@ -95,6 +98,7 @@ def estimate_day(
         "cycle_demand": cycles,
         "alpha_priors": prior_rows(config, priors, run_id),
         "calibration": calibration_rows(config, calibration, estimates.totals, run_id),
+        "signal_plans": plan_rows(config, observation.timing.plans, run_id),
         "peak_tracks": peak_track_rows(observation, by_movement),
     }
     reason = "; ".join([*map(str, findings), *(f"calibration left out {one}" for one in calibration.left_out)])
@@ -103,8 +107,9 @@ def estimate_day(
 
 def _refuse_foreign_log(observation: Observation, log: SignalLog, day_events: Events) -> None:
     served = max((len(services.green_start_s) for services in log.phases.values()), default=0)
-    if len(day_events) and served >= _FOREIGN_LOG_SERVICES and not any(map(len, observation.timing.cycles)):
-        wanted = sorted({movement.phase for movement in observation.config.movements})
+    phased = [one for one in observation.movements if one.movement.phase]
+    if phased and len(day_events) and served >= _FOREIGN_LOG_SERVICES and not any(len(one.cycles) for one in phased):
+        wanted = sorted({one.movement.phase or 0 for one in phased})
         raise JomapError(f"no movement has a cycle: they name phases {wanted}, and the log has {sorted(log.phases)}")
 
 
@@ -120,7 +125,7 @@ def _estimate(observation: Observation, priors: Priors, summaries: Summaries, ca
     joint = estimate_jointly(observation, priors)
     doubts = find_doubts(observation)
     if not observation.has_cvs:
-        unknown = [Smoothed.spread(cycles.ok) for cycles in observation.timing.cycles]
+        unknown = [Smoothed.spread(cycles.answerable) for cycles in observation.timing.cycles]
         return _Estimates(joint, unknown, doubts, None, [0] * len(joint))
     history = summaries.earlier_days
     today, day_before = (one.arrays if one else None for one in (summaries.today, summaries.day_before))
@@ -140,6 +145,7 @@ def _lay_out(
             flags |= finding.flag * finding.touches(lane_group.movement.label)
         for flag, spans_s in observation.timing.flagged_s.items():
             flags |= flag * overlaps(lane_group.cycles.start_s, lane_group.cycles.end_s, spans_s)
+        flags |= filling_flags(lane_group, observation.timing)
         on_line = observation.config.line_of_movement == observation.config.line_of_movement[z]
         line_has_cvs = bool(len(lane_group.traffic.passages.turn) or priors.cv_count[:, on_line].any())
         arrays = movement_arrays(lane_group, line_has_cvs, estimates.joint[z], estimates.smoothed[z], flags)

@@ -8,7 +8,7 @@ from jomap.feeds.source_rows import SourceRows
 from jomap.priors.history import Summaries
 from jomap.site.configuration import DayConfig
 
-METHOD_VERSION = 3
+METHOD_VERSION = 4
 """Raise it when a change to the code changes results, so that stored ones count as stale."""
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Packable:
-    """A dataclass of arrays. The names of its fields are a stored format."""
+    """A dataclass of arrays. The names of its fields are a stored format, and one that is added needs a default."""
 
     def to_bytes(self) -> bytes:
         """Deflated: a line of JSON with each field's shape, and then their values as little-endian float32."""
@@ -26,4 +26,4 @@ class Packable:
         ends = np.cumsum([prod(shape) for shape in shapes.values()])
         arrays = np.split(np.frombuffer(values, "<f4").astype(np.float64), ends[:-1])
         stored = {name: array.reshape(shapes[name]) for name, array in zip(shapes, arrays, strict=True)}
-        return cls(**{field.name: stored[field.name] for field in fields(cls)})
+        return cls(**{field.name: stored[field.name] for field in fields(cls) if field.name in stored})

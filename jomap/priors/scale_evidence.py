@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from jomap.core.arrays import Bools, Floats, Ints, overlaps, totals
+from jomap.core.arrays import Bools, Floats, joined, overlaps, totals
 from jomap.core.kernels import kernel
 from jomap.core.service_day import HOURS, SLOT_S, ServiceDay
 from jomap.feeds.motion import usual_interval_s
@@ -18,6 +18,7 @@ from jomap.feeds.rows import Events
 from jomap.observation.detections import detected_vehicles
 from jomap.observation.observe import MovementObservation, Observation
 from jomap.priors.packing import Packable
+from jomap.signals.queue_starts import apparent_green_s
 from jomap.site.configuration import DayConfig
 from jomap.site.records import TURNS
 
@@ -50,6 +51,10 @@ _QUICKEST_START_S, _QUICKEST_DISCHARGE_MPS = -3.0, 5.0
 """Assumed: one that crosses sooner had a gap ahead of it, as behind another stop line."""
 _EARLY_S, _LATE_S = 3.0, 2.0
 """Assumed: how far outside its green and yellow a crossing may seem to be."""
+_ONE_GREEN_S = 12
+"""Assumed: two CVs of one queue show its green within this, and no two greens are so close."""
+_WAVE_ERROR_S_PER_M = 0.02
+"""Assumed: an eighth of the time that the start-up wave takes."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,8 @@ class ScaleEvidence(Packable):
     """By movement, with a last axis of the columns above."""
     log_penetration: Floats
     """The mean and variance from the day's own fit. It is biased, so only its changes are used."""
+    untimed_stops: Floats
+    """As `stops`, for those whose green is not known, and so by position alone."""
 
     @classmethod
     def none(cls, config: DayConfig) -> Self:
@@ -82,7 +89,9 @@ class ScaleEvidence(Packable):
         chain = np.zeros((movements, POISSON_SCATTER + 1))
         unknown = np.full((quarters, movements), np.nan)
         live, faults, any_penetration = np.zeros(quarters), np.zeros((0, 2)), np.array([0, np.inf])
-        return cls(stops, pairs, crossings, live, unknown, faults, np.zeros(1), chain, any_penetration)
+        return cls(
+            stops, pairs, crossings, live, unknown, faults, np.zeros(1), chain, any_penetration, stops.sum(axis=2)
+        )
 
 
 def timed_share(days: Sequence[ScaleEvidence]) -> float:
@@ -92,7 +101,7 @@ def timed_share(days: Sequence[ScaleEvidence]) -> float:
 
 
 def scale_evidence(observation: Observation, detections: Events) -> ScaleEvidence:
-    """The smoother fills in the last two fields."""
+    """The smoother fills in `chain` and `log_penetration`."""
     config = observation.config
     edges_s = np.arange(config.day.start_s, config.day.end_s + 1, SLOT_S)
     evidence = ScaleEvidence.none(config)
@@ -102,6 +111,10 @@ def scale_evidence(observation: Observation, detections: Events) -> ScaleEvidenc
         start_s = cvs.leave_s[released] - lane_group.cycles.green_start_s[cvs.final_cycle[released]]
         bins = STOP_EDGES_M, START_EDGES_S
         evidence.stops[config.line_of_movement[z]] += np.histogram2d(cvs.final_stop_m[released], start_s, bins)[0]
+        untimed_m = lane_group.untimed_cvs.final_stop_m
+        evidence.untimed_stops[config.line_of_movement[z]] += np.histogram(
+            untimed_m[np.isfinite(untimed_m)], STOP_EDGES_M
+        )[0]
         for turn in lane_group.movement.turns:
             evidence.crossings[:, z, TURNS.index(turn)] = np.histogram(
                 passages.cross_s[passages.making(turn)], edges_s
@@ -114,7 +127,7 @@ def scale_evidence(observation: Observation, detections: Events) -> ScaleEvidenc
 
 
 def _live(observation: Observation, edges_s: Floats) -> Bools:
-    """Gaps in the CV feed are looked for only while the log runs."""
+    """Gaps in the CV feed are looked for only where there are rows."""
     first_s, last_s = observation.timing.span_s or (np.inf, -np.inf)
     spare_s = SLOT_S / 10  # A log that covers the whole day still begins a little after midnight.
     inside = (edges_s[:-1] + spare_s >= first_s) & (edges_s[1:] - spare_s <= last_s)
@@ -122,15 +135,22 @@ def _live(observation: Observation, edges_s: Floats) -> Bools:
 
 
 def pair_sums(lane_group: MovementObservation, day: ServiceDay) -> Floats:
-    cvs, cycles = lane_group.cvs, lane_group.cycles
+    timed, untimed, cycles = lane_group.cvs, lane_group.untimed_cvs, lane_group.cycles
+    green_start_s = np.r_[
+        cycles.green_start_s[timed.final_cycle], apparent_green_s(untimed.leave_s, untimed.final_stop_m)
+    ]
+    green_end_s = np.r_[cycles.end_s[timed.final_cycle], np.full(len(untimed), np.inf)]
+    # With no red to keep earlier vehicles apart, only the error of the wave's speed is allowed for.
+    leaders_from_s = green_start_s - np.r_[np.full(len(timed), _EARLY_S), untimed.final_stop_m * _WAVE_ERROR_S_PER_M]
+    cvs = joined([timed, untimed])
     order = np.argsort(cvs.cross_s, kind="stable")
-    stop_m, cross_s, green = cvs.final_stop_m[order], cvs.cross_s[order], cvs.final_cycle[order]
-    green_start_s = cycles.green_start_s[green]
+    stop_m, cross_s = cvs.final_stop_m[order], cvs.cross_s[order]
+    green_start_s = green_start_s[order]
     waited_s = cross_s - green_start_s
-    usable = cross_s < cycles.end_s[green] + _LATE_S
+    usable = cross_s < green_end_s[order] + _LATE_S
     usable &= waited_s < _SLOWEST_START_S + stop_m / _SLOWEST_DISCHARGE_MPS
     usable &= waited_s > _QUICKEST_START_S + stop_m / _QUICKEST_DISCHARGE_MPS
-    ahead, abreast = _cvs_ahead(stop_m, cross_s, green, green_start_s)
+    ahead, abreast = _cvs_ahead(stop_m, cross_s, green_start_s, leaders_from_s[order])
     near = stop_m < WINDOW_M
     columns: dict[int, Floats | Bools] = {
         NEAR_CVS: near,
@@ -144,14 +164,15 @@ def pair_sums(lane_group: MovementObservation, day: ServiceDay) -> Floats:
 
 
 @kernel
-def _cvs_ahead(stop_m: Floats, cross_s: Floats, green: Ints, green_start_s: Floats) -> tuple[Floats, Floats]:
+def _cvs_ahead(stop_m: Floats, cross_s: Floats, green_start_s: Floats, leaders_from_s: Floats) -> tuple[Floats, Floats]:
     """CVs are in order of crossing. A leader counts even if it only slowed, as sparse reports miss short stops."""
     ahead, abreast = np.zeros(len(stop_m)), np.zeros(len(stop_m))
     for i in np.flatnonzero(np.isfinite(stop_m)):
         j = i - 1
-        while j >= 0 and cross_s[j] > green_start_s[i] - _EARLY_S:
+        while j >= 0 and cross_s[j] > leaders_from_s[i]:
             lead_s = cross_s[i] - cross_s[j]
-            lead_m = stop_m[i] - stop_m[j] if green[j] == green[i] else lead_s * _DISCHARGE_MPS
+            same_queue = np.isfinite(stop_m[j]) and abs(green_start_s[j] - green_start_s[i]) < _ONE_GREEN_S
+            lead_m = stop_m[i] - stop_m[j] if same_queue else lead_s * _DISCHARGE_MPS
             if lead_m < WINDOW_M or stop_m[i] < WINDOW_M:
                 ahead[i] += 1
                 abreast[i] += lead_s < ABREAST_S

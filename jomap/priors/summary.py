@@ -1,6 +1,6 @@
 """What one day's source rows leave behind for later days."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from jomap.observation.observe import Observation
 from jomap.priors.discharge import discharge_sums
 from jomap.priors.packing import Packable
 from jomap.priors.profile import BINS, GREEN_BINS, RED_BINS, bin_lengths_s, bin_position
+from jomap.signals.plan_history import stored_sightings
+from jomap.signals.sightings import Sightings
 
 SHARE_BIN_S = 300
 """The five minutes in which the paper counts CVs for the prior of Eq. 22. It is a stored format."""
@@ -41,6 +43,8 @@ class DaySummary(Packable):
     """The mean and variance of the log ratio of unseen vehicles to CVs."""
     timing_precision: Floats
     timing_score: Floats
+    sightings: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    """As `stored_sightings` gives them, if the log left any time out."""
 
     @property
     def profile_exposure_s(self) -> Floats:
@@ -54,13 +58,20 @@ def summarise(observation: Observation) -> DaySummary:
     counts, arrivals, red_green_s, discharge = [], [], [], []
     for lane_group in observation.movements:
         cycles, cvs = lane_group.cycles, lane_group.cvs
-        counts.append(totals(((cvs.arrival_s - day.start_s) // SHARE_BIN_S).astype(np.int64), len(live)))
+        arrival_s = np.r_[cvs.arrival_s, lane_group.untimed_cvs.arrival_s]
+        counts.append(totals(((arrival_s - day.start_s) // SHARE_BIN_S).astype(np.int64), len(live)))
         cycle_slot = day.slot(cycles.start_s)
         profile_bin = bin_position(cycles, cvs.cycle, cvs.arrival_s).astype(np.int64)
         arrivals.append(totals(cycle_slot[cvs.cycle] * BINS + profile_bin, SLOTS * BINS).reshape(SLOTS, BINS))
         parts_s = bin_lengths_s(cycles)[:, [0, -1]] * (RED_BINS, GREEN_BINS)
         red_green_s.append(np.column_stack([totals(cycle_slot, SLOTS, part_s) for part_s in parts_s.T]))
         discharge.append(discharge_sums(lane_group, cycle_slot[cvs.cycle], SLOTS))
+    is_filled = any(
+        len(spans_s)
+        for one, spans_s in zip(observation.config.movements, observation.filled_s, strict=True)
+        if one.is_signalled
+    )
+    seen = [Sightings.of(one.traffic, one.movement) for one in observation.movements if is_filled]
     clock_bin = (day.clock_s(bin_start_s[live]) // SHARE_BIN_S).astype(np.int64)
     return DaySummary(
         cv_counts=np.column_stack([totals(clock_bin, SHARE_BINS, count[live]) for count in counts]),
@@ -73,16 +84,17 @@ def summarise(observation: Observation) -> DaySummary:
         log_ratio=np.array([0, np.inf]),
         timing_precision=np.zeros(1),
         timing_score=np.zeros(1),
+        sightings=stored_sightings(seen, day),
     )
 
 
 def _live_bins(observation: Observation, bin_start_s: Floats) -> Bools:
-    """The bins that lie within the log, and touch neither a gap in the CV feed nor a cycle that is not valid."""
+    """The bins that lie within the rows, and touch neither a gap in the CV feed nor a row with no estimate."""
     bin_end_s = bin_start_s + SHARE_BIN_S
     live = ~overlaps(bin_start_s, bin_end_s, observation.feed_gaps_s)
     logged = [lane_group.cycles for lane_group in observation.movements if len(lane_group.cycles)]
     for cycles in logged:
-        live &= ~overlaps(bin_start_s, bin_end_s, np.column_stack([cycles.start_s, cycles.end_s])[~cycles.ok])
+        live &= ~overlaps(bin_start_s, bin_end_s, np.column_stack([cycles.start_s, cycles.end_s])[~cycles.answerable])
     log_start_s = min((cycles.start_s[0] for cycles in logged), default=np.inf)
     log_end_s = max((cycles.end_s[-1] for cycles in logged), default=-np.inf)
     return live & (bin_start_s >= log_start_s) & (bin_end_s <= log_end_s)

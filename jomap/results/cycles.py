@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from jomap.core.arrays import Floats
-from jomap.core.labels import Status, flag_names, status_name
+from jomap.core.labels import Status, TimingSource, flag_names, status_name
 from jomap.site.configuration import DayConfig
 
 _INSTANT = pa.timestamp("us", "UTC")
@@ -20,7 +20,7 @@ CYCLE_DEMAND = pa.schema([
     ("queued_cv_count", pa.int64()), ("initial_queue", pa.float64()), ("oversaturated", pa.bool_()),
     ("capacity", pa.float64()), *((f"demand_{name}", pa.float64()) for name in DEMANDS),
     ("status", pa.string()), ("flags", pa.list_(pa.string())), ("run_id", pa.string()),
-    *((name, pa.float64()) for name in _ERRORS),
+    *((name, pa.float64()) for name in _ERRORS), ("timing_source", pa.string()),
 ])  # fmt: skip
 _MEASURES = CYCLE_DEMAND.names[CYCLE_DEMAND.names.index("cv_count") : CYCLE_DEMAND.names.index("status")] + _ERRORS
 
@@ -40,7 +40,7 @@ def cycle_rows(config: DayConfig, by_movement: Sequence[Mapping[str, Any]], run_
     flag_sets, flag_set = np.unique(np.nan_to_num(column("flags")[in_day]).astype(np.int64), return_inverse=True)
     columns = {
         **{
-            name: pa.array([getattr(m, name) for m in config.movements]).take(movement)
+            name: pa.array([getattr(m, name) for m in config.movements], CYCLE_DEMAND.field(name).type).take(movement)
             for name in ("approach", "turns", "phase", "lanes")
         },
         "intersection_id": pa.repeat(config.intersection_id, len(start_s)),
@@ -52,6 +52,9 @@ def cycle_rows(config: DayConfig, by_movement: Sequence[Mapping[str, Any]], run_
         **{name: _rounded(np.where(status == Status.OK, column(name)[in_day], np.nan), 3) for name in _MEASURES},
         "status": pa.array([status_name(code) for code in Status]).take(status),
         "flags": pa.array([flag_names(int(flags)) for flags in flag_sets], pa.list_(pa.string())).take(flag_set),
+        "timing_source": pa.array([one.name.lower() for one in TimingSource]).take(
+            column("timing_source")[in_day].astype(np.int64)
+        ),
         "run_id": pa.repeat(run_id, len(start_s)),
     }
     return pa.table(columns).select(CYCLE_DEMAND.names).cast(CYCLE_DEMAND)

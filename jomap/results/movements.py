@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from jomap.core.arrays import Ints, totals
-from jomap.core.labels import Flag, Status
+from jomap.core.arrays import Ints, overlaps, totals
+from jomap.core.labels import Flag, Status, TimingSource
 from jomap.estimation.paper.joint import JointEstimates
 from jomap.estimation.smoother.estimates import Smoothed
 from jomap.feeds.rows import Points
 from jomap.observation.observe import MovementObservation, Observation
 from jomap.observation.unlogged import unlogged_spans
+from jomap.signals.timing import Timing
 
 MovementArrays = dict[str, Any]
 """Arrays by cycle: `start_s`, `end_s`, and the columns of `cycle_demand` that differ from cycle to cycle."""
@@ -30,31 +31,36 @@ def movement_arrays(
     cycles, cvs = lane_group.cycles, lane_group.cvs
     # If no CV has ever followed the line, a wrong line cannot be told from an empty road.
     no_cvs = (not line_has_cvs) | np.isnan(smoothed.demand)
-    status = np.where(cycles.ok & no_cvs, Status.NO_CVS_ON_MOVEMENT, cycles.status)
+    status = np.where(cycles.answerable & no_cvs, Status.NO_CVS_ON_MOVEMENT, cycles.status)
     no_share = joint.jomap < _NO_SHARE_VEH
     left_a_cv = totals(cvs.cycle, len(cycles), np.isfinite(cvs.residual_position)) > 0
     flags = (
         doubts
         | Flag.REPAIRED_LOG * cycles.repaired
-        | Flag.NO_QUEUED_CV * np.isnan(joint.wmle)
-        | Flag.NO_QUEUED_CV_AT_INTERSECTION * np.isnan(joint.jomap)
+        | Flag.NO_TIMING * ~cycles.ok
+        | Flag.NO_QUEUED_CV * (np.isnan(joint.wmle) & cycles.ok)
+        | Flag.NO_QUEUED_CV_AT_INTERSECTION * (np.isnan(joint.jomap) & cycles.ok)
         | Flag.SHARE_AT_ZERO * no_share
         | Flag.RATE_AT_CAP * joint.at_cap
         | Flag.JOMAP_ABOVE_CAPACITY * (joint.jomap > _FAR_ABOVE_CAPACITY * joint.capacity + _FAR_ABOVE_VEH)
         | Flag.HELD_TO_CAPACITY * (smoothed.held_to_capacity == 1)
         | Flag.CALIBRATED * (smoothed.counted == 1)
     )
+    of_cycles = {
+        "queued_cv_count": totals(cvs.cycle, len(cycles), np.isfinite(cvs.position)),
+        "initial_queue": joint.initial_queue,
+        "oversaturated": (smoothed.left_over > _OVERSATURATED_CHANCE) | left_a_cv,
+        "capacity": joint.capacity,
+    }
     return {
         "start_s": cycles.start_s,
         "end_s": cycles.end_s,
         "green_s": cycles.yellow_start_s - cycles.green_start_s,
         "status": status,
         "flags": flags * (status == Status.OK),
-        "cv_count": totals(cvs.cycle, len(cycles)),
-        "queued_cv_count": totals(cvs.cycle, len(cycles), np.isfinite(cvs.position)),
-        "initial_queue": joint.initial_queue,
-        "oversaturated": (smoothed.left_over > _OVERSATURATED_CHANCE) | left_a_cv,
-        "capacity": joint.capacity,
+        "timing_source": cycles.source,
+        "cv_count": totals(np.r_[cvs.cycle, lane_group.untimed_cvs.cycle], len(cycles)),
+        **{name: np.where(cycles.ok, values, np.nan) for name, values in of_cycles.items()},
         "demand_jomap": np.where(no_share, np.nan, joint.jomap),
         "demand_jomle": joint.jomle,
         "demand_wmle": joint.wmle,
@@ -67,6 +73,15 @@ def movement_arrays(
     }
 
 
+def filling_flags(lane_group: MovementObservation, timing: Timing) -> Ints:
+    """Why the log does not time a row, if it should have."""
+    cycles = lane_group.cycles
+    is_filled = cycles.source != TimingSource.LOG
+    in_flash = is_filled & overlaps(cycles.start_s, cycles.end_s, timing.flashes_s)
+    in_gap = is_filled & ~in_flash & bool(lane_group.movement.phase)
+    return np.asarray(Flag.FLASH * in_flash | Flag.SIGNAL_LOG_GAP * in_gap)
+
+
 def finished_only(arrays: MovementArrays, points: Points) -> MovementArrays:
     """Of a day in progress, the cycles whose CVs have had time to cross and be reported."""
     finished = arrays["end_s"] <= points.ts_us.max(initial=0) / 1e6 - _STILL_QUEUEING_S
@@ -76,7 +91,7 @@ def finished_only(arrays: MovementArrays, points: Points) -> MovementArrays:
 def with_unlogged_spans(
     arrays: MovementArrays, lane_group: MovementObservation, observation: Observation, provisional: bool
 ) -> MovementArrays:
-    """Add a row with a status where traffic ran before the day's first cycle or after its last."""
+    """Add a row with a status where traffic ran outside the other rows, as when the log lacks the phase."""
     day = observation.config.day
     cycles = lane_group.cycles
     crossings_s = observation.crossings_s
@@ -95,6 +110,7 @@ def with_unlogged_spans(
             row = dict(zip(("start_s", "end_s"), span.span_s, strict=True))
             is_flash = span.is_within(observation.timing.flashes_s)
             row |= {"status": Status.FLASH if is_flash else status, "flags": Flag.PROVISIONAL * provisional}
+            row |= {"timing_source": TimingSource.NONE}
             at = len(arrays["start_s"]) * span.is_after_log
             arrays = {name: np.insert(v.astype(np.float64), at, row.get(name, np.nan)) for name, v in arrays.items()}
     return arrays

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from jomap.core.arrays import Bools, Floats, Ints, overlaps, running_total, take
 from jomap.core.kernels import kernel
-from jomap.core.labels import Status
+from jomap.core.labels import Status, TimingSource
 from jomap.core.service_day import MARGIN_S
 from jomap.feeds.rows import AMBIGUOUS_TIME, CONTROLLER_CODES, OVERLAP_GREEN_CODE, PHASE_GREEN_CODE, Events
 from jomap.signals.interruptions import flashes_s, preemptions_s
@@ -78,6 +78,32 @@ class Cycles:
     end_s: Floats
     status: Ints
     repaired: Bools
+    source: Ints
+    """A `TimingSource`."""
+    doubt_s: Floats
+    """The standard deviation of the error in an inferred cycle's red."""
+
+    @classmethod
+    def logged(
+        cls,
+        start_s: Floats,
+        green_start_s: Floats,
+        yellow_start_s: Floats,
+        end_s: Floats,
+        status: Ints,
+        repaired: Bools,
+    ) -> Self:
+        source, doubt_s = np.full(len(start_s), TimingSource.LOG), np.zeros(len(start_s))
+        return cls(start_s, green_start_s, yellow_start_s, end_s, status, repaired, source, doubt_s)
+
+    @classmethod
+    def stretches(cls, edges_s: Floats, status: Status = Status.OK) -> Self:
+        """Between each two edges, time of which no cycle is known."""
+        size = max(len(edges_s) - 1, 0)
+        unknown_s, statuses, source = np.full(size, np.nan), np.full(size, status), np.full(size, TimingSource.NONE)
+        return cls(
+            edges_s[:-1], unknown_s, unknown_s, edges_s[1:], statuses, np.zeros(size, np.bool_), source, np.zeros(size)
+        )
 
     def __len__(self) -> int:
         return len(self.start_s)
@@ -87,8 +113,14 @@ class Cycles:
         return self.end_s - self.start_s
 
     @property
-    def ok(self) -> Bools:
+    def answerable(self) -> Bools:
+        """The rows that get an estimate: valid cycles, and stretches."""
         return np.asarray(self.status == Status.OK)
+
+    @property
+    def ok(self) -> Bools:
+        """The valid cycles."""
+        return np.asarray(self.answerable & (self.source != TimingSource.NONE))
 
     @property
     def middle_s(self) -> Floats:
@@ -112,6 +144,9 @@ class Cycles:
 
     def is_valid_at(self, instants_s: Floats) -> Bools:
         return np.asarray(np.r_[self.ok, False][self.index_at(instants_s)])
+
+    def is_logged_at(self, instants_s: Floats) -> Bools:
+        return np.asarray(np.r_[self.ok & (self.source == TimingSource.LOG), False][self.index_at(instants_s)])
 
     def index_at(self, instants_s: Floats) -> Ints:
         """The cycle that holds each instant, or -1."""
@@ -166,7 +201,10 @@ class SignalLog:
                 gaps.append(instants_s[index : index + 2])
         return np.reshape(gaps, (-1, 2))
 
-    def cycles(self, kind: str, number: int) -> Cycles:
+    def cycles(self, kind: str, number: int | None) -> Cycles:
+        """A movement with no phase has none."""
+        if number is None:
+            return Cycles.stretches(np.empty(0))
         if (kind, number) not in self._cycles:
             self._cycles[kind, number] = self._build(kind, number)
         return self._cycles[kind, number]
@@ -193,7 +231,7 @@ class SignalLog:
         ok = status == Status.OK
         green_start_s = np.where(ok, green_start_s, np.nan)
         yellow_start_s = np.where(ok, yellow_start_s, np.nan)
-        return Cycles(start_s, green_start_s, yellow_start_s, end_s, status, repaired & ok)
+        return Cycles.logged(start_s, green_start_s, yellow_start_s, end_s, status, repaired & ok)
 
     def _status(self, start_s: Floats, end_s: Floats, lost: Bools) -> Ints:
         status = np.where(lost, Status.LOST_EVENTS, Status.OK)

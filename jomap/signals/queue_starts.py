@@ -22,7 +22,12 @@ def queue_starts_s(traffic: LineTraffic, turns: str) -> Floats:
     stops = traffic.stops
     waits = traffic.passages.making(bound_turns(turns))[stops.passage]
     waits &= (stops.leave_m < HEAD_OF_QUEUE_M) & (stops.leave_s - stops.join_s > SHORTEST_WAIT_S)
-    return np.sort(stops.leave_s[waits] - np.maximum(stops.leave_m[waits], 0) / START_UP_WAVE_MPS - _REACTION_S)
+    return np.sort(apparent_green_s(stops.leave_s[waits], stops.leave_m[waits]))
+
+
+def apparent_green_s(leave_s: Floats, stop_m: Floats) -> Floats:
+    """When the green began that set a vehicle moving at this time and place."""
+    return np.asarray(leave_s - np.maximum(stop_m, 0) / START_UP_WAVE_MPS - _REACTION_S)
 
 
 def bound_turns(turns: str) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from jomap.core.arrays import Floats
 from jomap.core.labels import Flag
 from jomap.signals.cycles import NO_SPANS, Cycles, SignalLog
+from jomap.signals.plans import Plan
 from jomap.site.records import Movement
 
 
@@ -14,14 +15,16 @@ class Timing:
     cycles: list[Cycles]
     """For each movement."""
     span_s: tuple[float, float] | None
-    """The time of which the source tells, if any."""
+    """The time that the log, or what stands in for it, covers."""
     gaps_s: Floats
-    """Rows of (start, end) within that span, in which the source was silent."""
+    """Rows of (start, end) in which the log was silent."""
     has_phases: bool
     """Whether any phase turned green, even one that serves no movement."""
     flashes_s: Floats = field(default_factory=NO_SPANS.copy)
     flagged_s: dict[Flag, Floats] = field(default_factory=dict)
     """For each flag, the spans whose cycles get it."""
+    plans: Sequence[Plan] = ()
+    """Those from which cycles were inferred."""
 
 
 def logged_timing(log: SignalLog, movements: Sequence[Movement]) -> Timing:

@@ -97,10 +97,10 @@ class Intersection(Record):
 class Movement(Dated):
     approach: Label
     turns: Turns
-    phase: int = Field(ge=1, le=255)
+    phase: int | None = Field(default=None, ge=1, le=255)
     lanes: int = Field(ge=1, le=12)
     approach_wkt: str
-    phase_kind: Literal["phase", "overlap"] = "phase"
+    phase_kind: Literal["phase", "overlap", "unsignalled"] = "phase"
     permissive_phase: int | None = Field(default=None, ge=1, le=255)
     jam_spacing_m: JamSpacing = None
     exit_wkt: str | None = None
@@ -109,10 +109,21 @@ class Movement(Dated):
     def label(self) -> str:
         return f"{self.approach} {self.turns}"
 
+    @property
+    def is_signalled(self) -> bool:
+        return self.phase_kind != "unsignalled"
+
     @field_validator("phase_kind", mode="before")
     @classmethod
-    def _lower_case(cls, text: str) -> str:
-        return text.lower()
+    def _one_spelling(cls, text: str) -> str:
+        is_free = re.fullmatch(r"free|un-?signal(l?ed|i[sz]ed)", text.lower())
+        return "unsignalled" if is_free else text.lower()
+
+    @model_validator(mode="after")
+    def _no_phase_if_unsignalled(self) -> Self:
+        if self.phase and not self.is_signalled:
+            raise ValueError("phase must be empty for an unsignalled movement")
+        return self
 
     @field_validator("approach_wkt")
     @classmethod

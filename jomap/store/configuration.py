@@ -30,6 +30,12 @@ def timezones(session: Session) -> dict[str, str]:
     return {row["intersection_id"]: row["timezone"] for row in rows}
 
 
+def ids_with_phases(session: Session, ids: Sequence[str]) -> list[str]:
+    """Those of these signals that could use a log."""
+    query = "SELECT DISTINCT intersection_id FROM jomap.movements WHERE phase IS NOT NULL AND intersection_id = ANY(%s)"
+    return [row["intersection_id"] for row in session.rows(query, [list(ids)])]
+
+
 def line_ends(session: Session) -> dict[str, list[str]]:
     """The last part of each signal's approach lines, which holds their last vertex."""
     query = (

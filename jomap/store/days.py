@@ -15,7 +15,7 @@ from jomap.store.bulk import copy_in
 from jomap.store.connection import Session
 
 SUMMARY_FORMAT = 1
-RESULT_TABLES = ("cycle_demand", "alpha_priors", "calibration", "peak_tracks")
+RESULT_TABLES = ("cycle_demand", "alpha_priors", "calibration", "signal_plans", "peak_tracks")
 
 
 @dataclass(frozen=True)
@@ -134,7 +134,8 @@ def replace_day(
             [intersection_id, *map(utc, span_s)],
         )
         for table, rows in tables.items():
-            copy_in(session, table, rows)
+            if len(rows):
+                copy_in(session, table, rows)
         record_run(session, intersection_id, day, run)
 
 

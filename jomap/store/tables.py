@@ -16,6 +16,7 @@ EXPORTS = {
     "cycle_demand": "approach, turns, cycle_start",
     "alpha_priors": "tod_period, approach, turns",
     "calibration": "approach, turns",
+    "signal_plans": "plan_start, approach, turns",
     "runs": "",
     "demand_15min": "approach, turns, bin_start",
     "demand_hourly": "approach, turns, bin_start",

@@ -12,7 +12,6 @@ from jomap.errors import JomapError
 from jomap.feeds.clock import events_on_gps_clock
 from jomap.feeds.mending import mend
 from jomap.feeds.rows import Events
-from jomap.files.columns import FEED_TABLES
 from jomap.files.dataset import Dataset
 from jomap.files.raw import ReadReport
 from jomap.settings import MethodSettings, Settings
@@ -34,7 +33,7 @@ def suggest_folder(
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> list[Proposal]:
     """An intersection that cannot be done gets a notice in `report`. It is an error only if none can."""
-    dataset = Dataset(folder, settings.files, report, needs=FEED_TABLES, ignores=("movements",))
+    dataset = Dataset(folder, settings.files, report, needs=("cv_points",), ignores=("movements",))
     centres = {
         name: Plane(row.lon, row.lat)
         for name, site in dataset.sites.items()

@@ -12,8 +12,10 @@ from jomap.suggest.proposal import Proposal
 
 def as_table(proposals: Sequence[Proposal]) -> pa.Table:
     table = pa.Table.from_pylist([asdict(proposal) for proposal in proposals])
-    name = "permissive_phase"  # With no value in it, it would have no type.
-    return table.set_column(table.column_names.index(name), name, table[name].cast(pa.int64()))
+    # With no value in it, a column would have no type.
+    for name, kind in {"phase": pa.int64(), "permissive_phase": pa.int64(), "phase_confidence": pa.float64()}.items():
+        table = table.set_column(table.column_names.index(name), name, table[name].cast(kind))
+    return table
 
 
 def as_geojson(proposals: Sequence[Proposal]) -> str:

@@ -24,7 +24,7 @@ from jomap.trajectories.passages import LineTraffic
 
 _TIE = 3.0  # Log odds within which the data do not decide.
 _CLEARLY_BETTER = 8.0
-_SHARED_LANE_LOG_ODDS = 2.0
+SHARED_LANE_LOG_ODDS = 2.0
 """That a turn shares the lanes that run on its signal. Assumed: most do, unless it must wait for gaps."""
 _IGNORED_SHARE = 0.6
 """Of the crossings on red that chance gives, above which a turn obeys no phase. Assumed: more than half."""
@@ -36,13 +36,13 @@ _NEMA_LEFT_OF = {2: 5, 4: 7, 6: 1, 8: 3}
 _FEWEST_TO_TELL_FREE = 10
 _RARE_RIGHT = "few CVs turned right; drop R if that turn is free or banned"
 _TURN_DEG = {"L": -90, "T": 0, "R": 90}
-_TURN_NAMES = {"L": "left turn", "T": "through movement", "R": "right turn"}
+TURN_NAMES = {"L": "left turn", "T": "through movement", "R": "right turn"}
 
 Scores = dict[Signal, float]
 
 
 @dataclass
-class LaneGroup:
+class PhasedGroup:
     turns: str
     signal: Signal
     confidence: float
@@ -70,7 +70,7 @@ class Junction:
         self.groups = {name: self._groups_of(name) for name in traffic}
 
     def _turns_seen(self, name: str) -> dict[str, TurnTraffic]:
-        turns = {letter: TurnTraffic.of(self._traffic[name], letter, self._signals.values()) for letter in _TURN_NAMES}
+        turns = {letter: TurnTraffic.of(self._traffic[name], letter, self._signals.values()) for letter in TURN_NAMES}
         fewest = max(2, 0.005 * sum(map(len, turns.values())))  # Fewer may be GPS error.
         return {letter: turn for letter, turn in turns.items() if len(turn) >= fewest}
 
@@ -90,18 +90,18 @@ class Junction:
 
         return max(layouts, key=agreement, default={})
 
-    def _group(self, name: str, letter: str, scores: Scores | None = None) -> LaneGroup:
+    def _group(self, name: str, letter: str, scores: Scores | None = None) -> PhasedGroup:
         scores, turn = scores or self._scores[name, letter], self._turns[name][letter]
         tied = sorted((signal for signal in scores if scores[signal] > -_TIE), key=lambda signal: -scores[signal])
         signal = self._usual[name, letter] if self._usual[name, letter] in tied else tied[0]
         # Halved, as CVs in one queue are not independent witnesses.
         share = np.exp(scores[signal] / 2) / np.exp(np.array(list(scores.values())) / 2).sum()
-        group = LaneGroup(letter, signal, float(share * len(turn) / (len(turn) + 3)))
+        group = PhasedGroup(letter, signal, float(share * len(turn) / (len(turn) + 3)))
         if others := [str(other) for other in tied if other != signal]:
             group.doubts.append(f"{' or '.join(others)} fits about as well")
         return group
 
-    def _red_running(self, turn: TurnTraffic, group: LaneGroup, rolling: bool = False) -> float:
+    def _red_running(self, turn: TurnTraffic, group: PhasedGroup, rolling: bool = False) -> float:
         """Crossings on red: 0 if drivers obey the signal, about 1 if they ignore it. One is forgiven."""
         cycles = self._signals[group.signal]
         red = on_red(cycles, turn.cross_s) & ~(turn.halted & rolling)
@@ -109,23 +109,23 @@ class Junction:
             red &= ~on_green(self._signals[Signal("phase", group.permissive_phase)], turn.cross_s)
         return float(max(red.sum() - 1, 0) / max(red_by_chance(cycles, turn.cross_s), 1))
 
-    def _groups_of(self, name: str) -> list[LaneGroup]:
+    def _groups_of(self, name: str) -> list[PhasedGroup]:
         turns = self._turns[name]
         found = [self._through[name]] if "T" in turns else []
         found += [self._left(name)] if "L" in turns else []
         found += [self._right(name, found[0] if found else None)] if "R" in turns else []
-        groups: list[LaneGroup] = []
+        groups: list[PhasedGroup] = []
         for group in found:
             turn = turns[group.turns]
             running = self._red_running(turn, group)
             ignored = _IGNORED_RIGHT_SHARE if group.turns == "R" else _IGNORED_SHARE
             if running > ignored or (group.turns == "R" and self._red_running(turn, group, rolling=True) > 0.25):
                 cause = "it looks free" if group.turns == "R" else "is it signalled, and is the log's clock right?"
-                self.notes.append(f"{name}: the {_TURN_NAMES[group.turns]} obeys no phase and is left out; {cause}")
+                self.notes.append(f"{name}: the {TURN_NAMES[group.turns]} obeys no phase and is left out; {cause}")
                 continue
             group.confidence *= 1 - running / ignored
             if running > 0.15:
-                group.doubts.append(f"many CVs cross on red in the {_TURN_NAMES[group.turns]}")
+                group.doubts.append(f"many CVs cross on red in the {TURN_NAMES[group.turns]}")
             host = next(
                 (one for one in groups if one.signal == group.signal and self._shares_lanes(name, group, one)), None
             )
@@ -140,17 +140,17 @@ class Junction:
         self._add_rare_turns(name, groups)
         return sorted(groups, key=lambda group: "ULTR".index(group.turns[0]))
 
-    def _add_rare_turns(self, name: str, groups: list[LaneGroup]) -> None:
+    def _add_rare_turns(self, name: str, groups: list[PhasedGroup]) -> None:
         """Those with too few CVs to show a phase."""
         through = next((group for group in groups if "T" in group.turns), None)
-        for letter in _TURN_NAMES:
+        for letter in TURN_NAMES:
             if letter in self._turns[name] or not self._has_exit(name, letter):
                 continue
             if letter == "R" and through and self._may_turn_right(name):
                 through.turns += "R"
                 through.doubts.append(_RARE_RIGHT)
             else:
-                self.notes.append(f"{name}: hardly a CV made the {_TURN_NAMES[letter]}; add it if it is allowed")
+                self.notes.append(f"{name}: hardly a CV made the {TURN_NAMES[letter]}; add it if it is allowed")
         passages = self._traffic[name].passages
         for group in groups:
             if "L" in group.turns and passages.making("U").sum() >= max(3, 0.05 * passages.making("L").sum()):
@@ -166,7 +166,7 @@ class Junction:
         exits_deg = np.array([self._bearing_deg[other] + _TURN_DEG[made] for other, made in self._scores])
         return bool((angle_between_deg(exits_deg, self._bearing_deg[name] + _TURN_DEG[letter]) < 45).any())
 
-    def _left(self, name: str) -> LaneGroup:
+    def _left(self, name: str) -> PhasedGroup:
         turn, own = self._turns[name]["L"], self._through.get(name)
         facing = [
             self._signals[group.signal]
@@ -180,7 +180,7 @@ class Junction:
         if not own or not opposed(own.signal) or own.signal.kind != "phase":
             group = self._group(name, "L")
             if own and self._scores[name, "L"].get(own.signal, -np.inf) > -_TIE:
-                group = LaneGroup("L", own.signal, own.confidence)
+                group = PhasedGroup("L", own.signal, own.confidence)
             if opposed(group.signal) and group.signal.kind == "phase":
                 group.permissive_phase = group.signal.number
             return group
@@ -192,7 +192,7 @@ class Junction:
         }
         if not arrows:
             confidence = own.confidence * len(turn) / (len(turn) + 3)
-            return LaneGroup("L", own.signal, confidence, own.signal.number, list(own.doubts))
+            return PhasedGroup("L", own.signal, confidence, own.signal.number, list(own.doubts))
         group = self._group(name, "L", score_signals(turn, arrows, yields_in=ball))
         yielding = on_green(ball, turn.cross_s) & on_red(self._signals[group.signal], turn.cross_s)
         if yielding.sum() >= max(2, 0.1 * len(turn)):
@@ -204,12 +204,12 @@ class Junction:
         """Which crossed while oncoming traffic had the right of way, or just as it lost it."""
         return np.asarray(np.any([on_green(cycles, turn.cross_s - 2) for cycles in facing], axis=0))
 
-    def _right(self, name: str, beside: LaneGroup | None) -> LaneGroup:
+    def _right(self, name: str, beside: PhasedGroup | None) -> PhasedGroup:
         """It goes with the lanes beside it, unless another signal explains it clearly better."""
         group, turn = self._group(name, "R"), self._turns[name]["R"]
         if beside is None:
             return group
-        shared = LaneGroup("R", beside.signal, beside.confidence)
+        shared = PhasedGroup("R", beside.signal, beside.confidence)
         better = self._scores[name, "R"].get(beside.signal, -np.inf) < -_CLEARLY_BETTER
         return (
             group if better and self._red_running(turn, group) < min(0.15, self._red_running(turn, shared)) else shared
@@ -219,8 +219,8 @@ class Junction:
         """Where across the road the CVs of these turns came."""
         return of_turns(self._sides_m[name], self._traffic[name], turns)
 
-    def _shares_lanes(self, name: str, group: LaneGroup, host: LaneGroup) -> bool:
+    def _shares_lanes(self, name: str, group: PhasedGroup, host: PhasedGroup) -> bool:
         """Whether a turn that runs on the signal of `host` also queues with it."""
         beside = "T" if "T" in host.turns else host.turns
         log_odds = own_lane_log_odds(self.sides_m(name, group.turns), self.sides_m(name, beside), self._gps_m2)
-        return log_odds <= (0 if group.permissive_phase and "T" in beside else _SHARED_LANE_LOG_ODDS)
+        return log_odds <= (0 if group.permissive_phase and "T" in beside else SHARED_LANE_LOG_ODDS)

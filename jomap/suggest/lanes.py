@@ -15,9 +15,9 @@ from scipy.special import logsumexp
 
 from jomap.core.arrays import Floats
 from jomap.core.service_day import ServiceDay
-from jomap.network.queue_likelihood import QueuePairs, abreast_likelihood, poisson_likelihood, ranks_ahead
+from jomap.network.queue_likelihood import QueuePairs, abreast_likelihood, poisson_likelihood
 from jomap.observation.observe import MovementObservation
-from jomap.priors.scale_evidence import ABREAST, AHEAD, FAR_CVS, NEAR_CVS, pair_sums
+from jomap.priors.scale_evidence import pair_sums
 from jomap.suggest.sides import LANE_WIDTH_M
 
 _LANES = np.arange(1, 6)
@@ -64,15 +64,7 @@ def guess_lanes(groups: Sequence[LaneEvidence], day: ServiceDay) -> list[int]:
 def _queue_pairs(movements: list[MovementObservation], day: ServiceDay) -> QueuePairs:
     sums = np.array([pair_sums(one, day).sum(axis=0) for one in movements])
     geometry = movements[0].geometry
-    ranks = ranks_ahead(sums, geometry.first_car_m, geometry.jam_spacing_m)
-    return QueuePairs(
-        lanes=np.ones(len(sums)),
-        queued_cvs=sums[:, NEAR_CVS] + sums[:, FAR_CVS],
-        ranks_ahead=np.maximum(ranks, 0),
-        cvs_ahead=sums[:, AHEAD],
-        cvs_abreast=sums[:, ABREAST],
-        signal=np.zeros(len(sums), dtype=np.int64),
-    )
+    return QueuePairs.of_signal(sums, np.ones(len(sums)), geometry.first_car_m, geometry.jam_spacing_m)
 
 
 def _queue_fit(pairs: QueuePairs) -> Floats:

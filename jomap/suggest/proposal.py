@@ -1,4 +1,4 @@
-"""One intersection's proposed movements, from its points and its log."""
+"""One intersection's proposed movements, from its points, and its log if it has one."""
 
 from dataclasses import dataclass
 
@@ -8,21 +8,22 @@ import shapely
 from jomap.core.arrays import Floats
 from jomap.core.physics import FIRST_CAR_M
 from jomap.core.service_day import ServiceDay, local_date
+from jomap.core.zones import LAST_S
 from jomap.errors import JomapError
 from jomap.feeds.rows import Events, Points
-from jomap.observation.observe import MovementObservation
-from jomap.observation.queueing import place_in_queues
+from jomap.observation.observe import MovementObservation, observe_movement
 from jomap.settings import MethodSettings
-from jomap.signals.cycles import SignalLog
+from jomap.signals.cycles import Cycles, SignalLog
 from jomap.signals.phase_fit import Signals, TurnTraffic, signals_of, stop_line_under
 from jomap.site.geometry import Plane
 from jomap.site.queue_geometry import QueueGeometry
 from jomap.site.records import Intersection, Movement
-from jomap.suggest.approaches import FEWEST_TRACKS, find_approaches
-from jomap.suggest.lane_groups import Junction, LaneGroup
+from jomap.suggest.approaches import FEWEST_TRACKS, Approach, find_approaches
+from jomap.suggest.lane_groups import Junction, PhasedGroup
 from jomap.suggest.lanes import LaneEvidence, guess_lanes
+from jomap.suggest.untimed_groups import UntimedJunction
 from jomap.trajectories.passages import LineTraffic, follow_line
-from jomap.trajectories.stop_line import StopLine
+from jomap.trajectories.stop_line import StopLine, stop_line_by_position
 
 _USUAL_SETBACK_M = 15  # From the middle of a junction to its stop lines.
 _SHORTEST_LINE_M = 400  # Other days will have longer queues than the one seen.
@@ -37,7 +38,7 @@ class Proposal:
     intersection_id: str
     approach: str
     turns: str
-    phase: int
+    phase: int | None
     phase_kind: str
     permissive_phase: int | None
     lanes: int
@@ -45,9 +46,20 @@ class Proposal:
     cv_count: int
     line_confidence: float
     stop_line_confidence: float
-    phase_confidence: float
+    phase_confidence: float | None
     review: str
     approach_wkt: str
+
+
+@dataclass(frozen=True)
+class _Group:
+    """A lane group of one approach."""
+
+    approach: str
+    turns: str
+    cycles: Cycles
+    phased: PhasedGroup | None = None
+    is_free: bool = False
 
 
 def propose(
@@ -55,82 +67,111 @@ def propose(
 ) -> tuple[list[Proposal], list[str]]:
     """The movements, and notes on what was left out. Both feeds must be cleaned and on one clock."""
     signals = signals_of(SignalLog(events))
-    if not signals:
-        raise JomapError("signal_events has no whole cycle for it. Is its id the same in both files?")
     approaches = find_approaches(points, centre)
     if not approaches:
         raise JomapError(f"no road brings {FEWEST_TRACKS} CVs through its lat and lon. Is that the junction's centre?")
-    spacing_m = intersection.jam_spacing_m or method.default_jam_spacing_m
+    geometry = QueueGeometry(FIRST_CAR_M, intersection.jam_spacing_m or method.default_jam_spacing_m, 1)
 
     # Phases show which stops a green released, these place the stop line, and that times the crossings better.
     rough = {name: follow_line(points, one.line(_USUAL_SETBACK_M), method) for name, one in approaches.items()}
-    if not any(len(TurnTraffic.of(one, "ULTR", signals.values())) for one in rough.values()):
-        raise JomapError("no CV passed while the log ran. Do the two files cover the same hours, in the right zone?")
-    groups = Junction(points, rough, signals).groups
-    stop_lines = {name: _stop_line(rough[name], groups[name], signals, spacing_m) for name in approaches}
+    stop_lines = _stop_lines(points, rough, signals, geometry.jam_spacing_m)
     setbacks_m = {name: _USUAL_SETBACK_M + line.shift_m for name, line in stop_lines.items()}
     traffic = {name: follow_line(points, one.line(setbacks_m[name]), method) for name, one in approaches.items()}
-    junction = Junction(points, traffic, signals)
-    geometry = QueueGeometry(FIRST_CAR_M, spacing_m, 1)
-    found = [
-        (name, group, place_in_queues(traffic[name], group.turns, signals[group.signal], geometry))
-        for name, groups in junction.groups.items()
-        for group in groups
-    ]
-    if not found:
-        raise JomapError("its CVs obey no phase in the log. Are the log's id, time zone and clock right?")
+    junction = Junction(points, traffic, signals) if signals else UntimedJunction(points, traffic)
+    groups = _groups(junction, signals)
+    if not groups:
+        cause = "its CVs obey no phase in the log. Are the log's id, time zone and clock right?"
+        raise JomapError(cause if signals else "too few CVs make any one turn")
 
     evidence = []
-    for name, group, cvs in found:
+    for group in groups:
+        lon_lat = approaches[group.approach].lon_lat(setbacks_m[group.approach], _SHORTEST_LINE_M)
         movement = Movement(
             intersection_id=intersection.intersection_id,
-            approach=name,
+            approach=group.approach,
             turns=group.turns,
-            phase=group.signal.number,
+            phase_kind="unsignalled" if group.is_free else "phase",
             lanes=1,
-            approach_wkt=shapely.LineString(approaches[name].lon_lat(setbacks_m[name], _SHORTEST_LINE_M)).wkt,
+            approach_wkt=shapely.LineString(lon_lat).wkt,
         )
-        observed = MovementObservation(movement, geometry, traffic[name], signals[group.signal], cvs)
-        evidence.append(LaneEvidence(observed, {turn: junction.sides_m(name, turn) for turn in group.turns}))
+        observed = observe_movement(movement, geometry, traffic[group.approach], group.cycles)
+        evidence.append(LaneEvidence(observed, {turn: junction.sides_m(group.approach, turn) for turn in group.turns}))
     day = ServiceDay(local_date(points.time_s[0], intersection.timezone), intersection.timezone)
 
     proposals = []
-    for (name, group, _), lanes in zip(found, guess_lanes(evidence, day), strict=True):
-        approach, stop_line, doubts = approaches[name], stop_lines[name], list(group.doubts)
-        queue_m = _longest_queue_m(np.concatenate([cvs.farthest_stop_m for other, _, cvs in found if other == name]))
-        lon_lat = approach.lon_lat(setbacks_m[name], max(1.5 * queue_m, _SHORTEST_LINE_M))
-        line_confidence = approach.tracks / (approach.tracks + 5)
-        if queue_m > 0.9 * traffic[name].line.length_m:
-            line_confidence *= 0.6
-            doubts.append("queues reach the start of the line; extend it")
-        if stop_line.confidence < _SURE:
-            doubts.append("check the stop line")
-        cv_count = len(TurnTraffic.of(traffic[name], group.turns, signals.values()))
-        if cv_count / (cv_count + 3) < _SURE:
-            doubts.append(f"only {cv_count} CVs")
-        proposals.append(
-            Proposal(
-                intersection_id=intersection.intersection_id,
-                approach=name,
-                turns=group.turns,
-                phase=group.signal.number,
-                phase_kind=group.signal.kind,
-                permissive_phase=group.permissive_phase,
-                lanes=lanes,
-                lanes_source="guess",
-                cv_count=cv_count,
-                line_confidence=_rounded(line_confidence),
-                stop_line_confidence=_rounded(stop_line.confidence),
-                phase_confidence=_rounded(group.confidence),
-                review="; ".join(doubts),
-                approach_wkt=shapely.LineString(lon_lat.round(7)).wkt,
-            )
-        )
-    return proposals, junction.notes
+    for group, one, lanes in zip(groups, evidence, guess_lanes(evidence, day), strict=True):
+        name = group.approach
+        beside = [other.observed for other in evidence if other.observed.movement.approach == name]
+        stops_m = np.concatenate([cvs.farthest_stop_m for other in beside for cvs in (other.cvs, other.untimed_cvs)])
+        line = (approaches[name], setbacks_m[name], stop_lines[name], _longest_queue_m(stops_m))
+        proposals.append(_proposal(group, one.observed, lanes, *line))
+    return proposals, junction.notes + ["it has no log, so it gets no phases"] * (not signals)
 
 
-def _stop_line(traffic: LineTraffic, groups: list[LaneGroup], signals: Signals, spacing_m: float) -> StopLine:
-    return stop_line_under(traffic, [(group.turns, signals[group.signal]) for group in groups], spacing_m)
+def _stop_lines(
+    points: Points, traffic: dict[str, LineTraffic], signals: Signals, spacing_m: float
+) -> dict[str, StopLine]:
+    if not signals:
+        return {name: stop_line_by_position(one.long_stops_m) for name, one in traffic.items()}
+    if not any(len(TurnTraffic.of(one, "ULTR", signals.values())) for one in traffic.values()):
+        raise JomapError("no CV passed while the log ran. Do the two files cover the same hours, in the right zone?")
+    return {
+        name: stop_line_under(traffic[name], [(group.turns, signals[group.signal]) for group in groups], spacing_m)
+        for name, groups in Junction(points, traffic, signals).groups.items()
+    }
+
+
+def _groups(junction: Junction | UntimedJunction, signals: Signals) -> list[_Group]:
+    if isinstance(junction, Junction):
+        return [
+            _Group(name, group.turns, signals[group.signal], group)
+            for name, groups in junction.groups.items()
+            for group in groups
+        ]
+    always = Cycles.stretches(np.array([0.0, LAST_S]))
+    return [
+        _Group(name, group.turns, always, is_free=group.is_free)
+        for name, groups in junction.groups.items()
+        for group in groups
+    ]
+
+
+def _proposal(
+    group: _Group,
+    observed: MovementObservation,
+    lanes: int,
+    approach: Approach,
+    setback_m: float,
+    stop_line: StopLine,
+    queue_m: float,
+) -> Proposal:
+    phased = group.phased
+    doubts = list(phased.doubts) if phased else ["it looks free; clear phase_kind if it is signalled"] * group.is_free
+    line_confidence = approach.tracks / (approach.tracks + 5)
+    if queue_m > 0.9 * observed.traffic.line.length_m:
+        line_confidence *= 0.6
+        doubts.append("queues reach the start of the line; extend it")
+    if stop_line.confidence < _SURE:
+        doubts.append("check the stop line")
+    cv_count = len(observed.cvs) + len(observed.untimed_cvs)
+    if cv_count / (cv_count + 3) < _SURE:
+        doubts.append(f"only {cv_count} CVs")
+    return Proposal(
+        intersection_id=observed.movement.intersection_id,
+        approach=group.approach,
+        turns=group.turns,
+        phase=phased.signal.number if phased else None,
+        phase_kind=phased.signal.kind if phased else observed.movement.phase_kind,
+        permissive_phase=phased.permissive_phase if phased else None,
+        lanes=lanes,
+        lanes_source="guess",
+        cv_count=cv_count,
+        line_confidence=_rounded(line_confidence),
+        stop_line_confidence=_rounded(stop_line.confidence),
+        phase_confidence=_rounded(phased.confidence) if phased else None,
+        review="; ".join(doubts),
+        approach_wkt=shapely.LineString(approach.lon_lat(setback_m, max(1.5 * queue_m, _SHORTEST_LINE_M)).round(7)).wkt,
+    )
 
 
 def _longest_queue_m(stops_m: Floats) -> float:

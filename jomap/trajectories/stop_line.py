@@ -113,6 +113,16 @@ def queue_front_m(stops_m: Floats) -> float:
     return float(offsets_m[best]) if convincing and abs(offsets_m[best]) >= OFF_STOP_LINE_M else 0.0
 
 
+def stop_line_by_position(stops_m: Floats) -> StopLine:
+    """With no timing, from where the stops begin alone."""
+    fit = (_log_densities() @ np.histogram(stops_m, _EDGES_M)[0]).max(axis=1)
+    shifts_m = _FRONTS_M + _HALF_VEHICLE_M - FIRST_CAR_M
+    chance = np.exp((fit - fit.max()) / _TEMPERING) * ((shifts_m >= _SHIFTS_M[0]) & (shifts_m <= _SHIFTS_M[-1]))
+    if not len(stops_m) or not chance.any():
+        return StopLine(0.0, 0.0)
+    return _stop_line(shifts_m, chance / chance.sum(), len(stops_m))
+
+
 @cache
 def _log_densities() -> Floats:
     """By front, shape and metre: stops begin at the front, blurred by GPS error, and thin out upstream.
@@ -143,10 +153,13 @@ def place_stop_line(stop_m: Floats, lag_s: Floats, spacing_m: float) -> StopLine
 
     fit = _log_posterior(stop_m[rows], lag_s[rows], spacing_m, cut_m)
     chance = np.exp((fit - fit.max()) / _TEMPERING).reshape(len(_SHIFTS_M), -1).sum(axis=1)
-    chance /= chance.sum()
-    shift_m = float(chance @ _SHIFTS_M)
-    within = ndtr((_TOLERANCE_M - np.abs(_SHIFTS_M - shift_m)) / _DRIVER_SCATTER_M)
-    return StopLine(shift_m, float(chance @ within * len(rows) / (len(rows) + _HALF_CONFIDENCE_STOPS)))
+    return _stop_line(_SHIFTS_M, chance / chance.sum(), len(rows))
+
+
+def _stop_line(shifts_m: Floats, chance: Floats, stops: int) -> StopLine:
+    shift_m = float(chance @ shifts_m)
+    within = ndtr((_TOLERANCE_M - np.abs(shifts_m - shift_m)) / _DRIVER_SCATTER_M)
+    return StopLine(shift_m, float(chance @ within * stops / (stops + _HALF_CONFIDENCE_STOPS)))
 
 
 def _log_posterior(stop_m: Floats, lag_s: Floats, spacing_m: float, cut_m: float) -> Floats:

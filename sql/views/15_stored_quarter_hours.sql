@@ -50,7 +50,10 @@ BEGIN
             sum(2 * demand_smoothed * share * (1 - share)) AS split_variance,
             sum(error_hour_sd * share) AS hour_sd,
             sum(error_day_sd * share) AS day_sd,
-            bool_or(demand_smoothed IS NOT NULL AND error_day_sd IS NULL) AS lacks_errors
+            bool_or(demand_smoothed IS NOT NULL AND error_day_sd IS NULL) AS lacks_errors,
+            sum(demand_smoothed * share) FILTER (WHERE timing_source <> 'none') AS timed_demand,
+            sum(part_s * (demand_smoothed IS NOT NULL AND timing_source <> 'none')::int) AS timed_s,
+            sum(part_s * (demand_smoothed IS NOT NULL AND timing_source = 'inferred')::int) AS inferred_s
         -- OFFSET 0 has each share worked out once.
         FROM (
             SELECT *, part_s / nullif(cycle_s, 0) AS share FROM jomap.cycle_parts
@@ -65,7 +68,8 @@ BEGIN
         bin_start - date_part('minute', coalesce(local, bin_start AT TIME ZONE 'UTC')) * interval '1 min',
         midnights[1 + days_on], date_part('epoch', midnights[2 + days_on] - midnights[1 + days_on]),
         demand_smoothed, demand_jomap, demand_jomle, demand_wmle, cv_count, capacity, smoothed_s, jomap_s, jomle_s,
-        wmle_s, oversaturated_s, suspect, provisional, cycle_variance, split_variance, hour_sd, day_sd, lacks_errors
+        wmle_s, oversaturated_s, suspect, provisional, cycle_variance, split_variance, hour_sd, day_sd, lacks_errors,
+        timed_demand, timed_s, inferred_s
     FROM sums JOIN clock USING (bin_start)
     JOIN (VALUES (NULL, 0), (false, 0), (true, 1)) shown (if_next_date_has_results, days_on)
         ON (if_next_date_has_results IS NULL) = (bin_start < midnights[2]);

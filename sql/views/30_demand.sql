@@ -20,14 +20,16 @@ BEGIN
                 least(round(s.jomap_s / s.length_s * 1e4) / 1e4, 1) AS coverage_jomap,
                 least(round(s.jomle_s / s.length_s * 1e4) / 1e4, 1) AS coverage_jomle,
                 least(round(s.wmle_s / s.length_s * 1e4) / 1e4, 1) AS coverage_wmle,
-                s.cv_count, s.capacity, s.demand_smoothed / nullif(s.capacity, 0) AS demand_over_capacity,
-                round(s.oversaturated_s / nullif(s.smoothed_s, 0) * 1e4) / 1e4 AS oversaturated_share,
+                s.cv_count, s.capacity, s.timed_demand / nullif(s.capacity, 0) AS demand_over_capacity,
+                round(s.oversaturated_s / nullif(s.timed_s, 0) * 1e4) / 1e4 AS oversaturated_share,
                 s.suspect, s.provisional,
                 -- Symmetric in the square root, as a count's error is.
                 CASE WHEN s.variance IS NOT NULL THEN
                     least(greatest(greatest(root.middle - root.margin, 0) ^ 2 - 0.5, s.cv_count), s.demand_smoothed)
                 END AS demand_smoothed_low,
-                (root.middle + root.margin) ^ 2 - 0.5 AS demand_smoothed_high
+                (root.middle + root.margin) ^ 2 - 0.5 AS demand_smoothed_high,
+                least(round((s.timed_s - s.inferred_s) / s.length_s * 1e4) / 1e4, 1) AS coverage_log,
+                least(round(s.inferred_s / s.length_s * 1e4) / 1e4, 1) AS coverage_inferred
             FROM (
                 SELECT intersection_id, approach, turns, service_date, %s AS bin_start,
                     min(%s) AS bin_start_local, min(%s) AS length_s,
@@ -36,6 +38,7 @@ BEGIN
                     sum(cv_count) AS cv_count, sum(capacity) AS capacity,
                     sum(smoothed_s) AS smoothed_s, sum(jomap_s) AS jomap_s, sum(jomle_s) AS jomle_s,
                     sum(wmle_s) AS wmle_s, sum(oversaturated_s) AS oversaturated_s,
+                    sum(timed_demand) AS timed_demand, sum(timed_s) AS timed_s, sum(inferred_s) AS inferred_s,
                     bool_or(suspect) AS suspect, bool_or(provisional) AS provisional,
                     -- Only the two ends of a bin split a cycle, however many quarter-hours it has.
                     CASE WHEN NOT bool_or(lacks_errors) THEN
@@ -68,13 +71,15 @@ BEGIN
             ('coverage_jomle', 'The same for demand_jomle, 0 to 1.'),
             ('coverage_wmle', 'The same for demand_wmle, 0 to 1.'),
             ('cv_count', 'Connected vehicles, split between bins as demand is. NULL: as demand_smoothed.'),
-            ('capacity', 'Vehicles that the greens could serve in the covered part. NULL: as demand_smoothed.'),
-            ('demand_over_capacity', 'Ratio of demand_smoothed to capacity; above 1, the queue grows. NULL: either is NULL, or capacity is 0.'),
-            ('oversaturated_share', 'Share of the covered time in cycles whose green ended with vehicles waiting, 0 to 1. NULL: as demand_smoothed.'),
+            ('capacity', 'Vehicles that the greens could serve in the part that estimated cycles cover. NULL: none does, as where there is no timing.'),
+            ('demand_over_capacity', 'Ratio of those cycles'' demand to capacity; above 1, the queue grows. NULL: either is NULL, or capacity is 0.'),
+            ('oversaturated_share', 'Share of those cycles'' time in which the green ended with vehicles waiting, 0 to 1. NULL: as capacity.'),
             ('suspect', 'True if a data check failed, so that the numbers are probably wrong; data_quality.reason says which.'),
             ('provisional', 'True if the day had not ended when this was estimated.'),
             ('demand_smoothed_low', 'Lower end of the 90% interval of demand_smoothed, with the doubt about penetration and spacing in it. Do not sum. NULL: as demand_smoothed, or the day was last run by version 0.1.'),
-            ('demand_smoothed_high', 'Upper end of that interval. Do not sum. NULL: as demand_smoothed_low.')
+            ('demand_smoothed_high', 'Upper end of that interval. Do not sum. NULL: as demand_smoothed_low.'),
+            ('coverage_log', 'The part of coverage_smoothed whose cycles come from the log, 0 to 1.'),
+            ('coverage_inferred', 'The same for cycles that were inferred from CVs. The rest is in stretches with no timing.')
         ) comments (name, text) LOOP
             EXECUTE format('COMMENT ON COLUMN jomap.%I.%I IS %L', grain.view, described.name, described.text);
         END LOOP;

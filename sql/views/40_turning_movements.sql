@@ -4,7 +4,7 @@ SELECT intersection_id, intersection_name, lat, lon, approach, turns, service_da
     bin_start AS peak_hour_start, bin_start_local AS peak_hour_start_local, all_hour = busiest_hour AS is_day_peak,
     hour AS demand_smoothed, least(coverage, 1) AS coverage_smoothed,
     CASE WHEN coverage >= 0.95 THEN hour / nullif(4 * top_quarter, 0) END AS peak_hour_factor,
-    hour / nullif(capacity, 0) AS demand_over_capacity,
+    timed_demand / nullif(capacity, 0) AS demand_over_capacity,
     all_hour AS intersection_demand,
     CASE WHEN all_coverage >= 0.95 THEN all_hour / nullif(4 * all_top_quarter, 0) END AS intersection_peak_hour_factor,
     suspect, provisional
@@ -17,6 +17,7 @@ FROM (
             CASE WHEN bin_start_local < service_date + time '12:00' THEN 'AM' ELSE 'PM' END AS peak,
             sum(demand_smoothed) OVER movement AS hour, max(demand_smoothed) OVER movement AS top_quarter,
             sum(coverage_smoothed) OVER movement / 4 AS coverage, sum(capacity) OVER movement AS capacity,
+            sum(demand_over_capacity * capacity) OVER movement AS timed_demand,
             bool_or(suspect) OVER movement AS suspect, bool_or(provisional) OVER movement AS provisional,
             sum(demand_smoothed) OVER signal AS all_hour, max(all_quarter) OVER signal AS all_top_quarter
         FROM (
@@ -47,7 +48,7 @@ COMMENT ON COLUMN jomap.turning_movements.is_day_peak IS 'True if it is the busi
 COMMENT ON COLUMN jomap.turning_movements.demand_smoothed IS 'Vehicles that arrived in that hour, by the smoother. NULL: it covers none of the hour.';
 COMMENT ON COLUMN jomap.turning_movements.coverage_smoothed IS 'Share of the hour that it covers, 0 to 1.';
 COMMENT ON COLUMN jomap.turning_movements.peak_hour_factor IS 'Ratio of that demand to four times its busiest quarter-hour. Rough, as a quarter-hour of one movement holds few CVs. NULL: coverage is under 0.95, or there is no demand.';
-COMMENT ON COLUMN jomap.turning_movements.demand_over_capacity IS 'Ratio of that demand to the capacity of the greens. NULL: no demand, or no capacity.';
+COMMENT ON COLUMN jomap.turning_movements.demand_over_capacity IS 'Ratio of demand to the capacity of the greens, over the part of the hour in estimated cycles. NULL: there is none.';
 COMMENT ON COLUMN jomap.turning_movements.intersection_demand IS 'Vehicles over all of the signal''s movements in that hour. It repeats on each row, so do not sum it.';
 COMMENT ON COLUMN jomap.turning_movements.intersection_peak_hour_factor IS 'The same ratio as peak_hour_factor, for the whole signal. NULL: the movements'' mean coverage is under 0.95.';
 COMMENT ON COLUMN jomap.turning_movements.suspect IS 'True if a data check failed; data_quality.reason says which.';

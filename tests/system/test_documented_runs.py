@@ -42,6 +42,7 @@ def live(tmp_path_factory):
     folder = tmp_path_factory.mktemp("documented")
     with (
         embedded_database(folder, "max_connections=20", "fsync=off") as server,
+        embedded_database(folder / "metadata", "fsync=off") as metadata_server,
         Processes(folder) as processes,
         pooled(server, processes, pool_size=15) as database,
     ):
@@ -50,6 +51,10 @@ def live(tmp_path_factory):
         load_site(database, mornings())
         airflow = LocalAirflow(folder / "airflow", database.url_with_password, NIGHTLY)
         (airflow.home / "dags" / "load_feeds.py").write_text(re.search("```python\n(.*?)```", PAGE, re.DOTALL)[1])
+        with metadata_server.connect() as session:  # SQLite cannot take a backfill beside a running scheduler.
+            session.execute_alone("CREATE DATABASE airflow")
+        metadata = metadata_server.url.set(database="airflow").render_as_string(hide_password=False)
+        airflow.environment["AIRFLOW__DATABASE__SQL_ALCHEMY_CONN"] = metadata
         airflow.command("db", "migrate")
         with serving(airflow, free_port()) as served:
             api = Api(served.url, served.user, served.password)

@@ -8,7 +8,7 @@ import numpy as np
 
 from jomap.core.arrays import Bools, Floats, overlaps, take
 from jomap.core.physics import SATURATION_HEADWAY_S
-from jomap.core.statistics import count_interval
+from jomap.core.statistics import Z_90, count_interval
 from jomap.estimation.smoother import parameters
 from jomap.estimation.smoother.counted import fitted_to_counts
 from jomap.estimation.smoother.fit import Fit, fit_smoother
@@ -59,7 +59,7 @@ def smooth(
     history: Sequence[DaySummary],
     today: DaySummary | None,
 ) -> tuple[list[Smoothed], Totals]:
-    """The observation must have a CV in a valid cycle."""
+    """The observation must have a CV."""
     day = observation.config.day
     parts = cycle_parts(observation, priors)
     ratio = ratio_prior(parts, calibration, day)
@@ -72,7 +72,7 @@ def _movement(
     fit: Fit, totals: Totals, observation: Observation, doubts: Doubts, calibration: Calibration, z: int
 ) -> Smoothed:
     lane_group, rows = observation.movements[z], fit.parts.design.movement == z
-    valid = lane_group.cycles.ok
+    valid = lane_group.cycles.answerable
     if not valid.any():
         return Smoothed.spread(valid)
     cycles = take(lane_group.cycles, valid)
@@ -90,15 +90,22 @@ def _movement(
         + parameters.EDGE_VARIANCE_PER_CV * cvs
     )
 
+    # An error in an inferred red moves arrivals between cycles, and changes the time over which its queue formed.
+    mistimed = (cvs + unseen) * cycles.doubt_s / cycles.length_s
+    variance += mistimed + mistimed**2 + parameters.STRETCH_BUNCHING * unseen * ~cycles.ok
+    day_sd = np.hypot(day_sd, mistimed)
+
     spans = [span for span in calibration.counted if span.movement == z]
     unseen = fitted_to_counts(cycles, spans, cvs, unseen, variance, np.hypot(hour_sd, day_sd))
     counted = overlaps(
         cycles.start_s, cycles.end_s, np.reshape([(span.start_s, span.end_s) for span in spans], (-1, 2))
     )
-    rounds = fit.parts.chains[z].rounds[valid]
-    if doubts.served_off_green[z]:
-        rounds = np.maximum(rounds, cycles.length_s / SATURATION_HEADWAY_S)
-    possible = within_capacity(lane_group, rounds, cvs, unseen)
+    possible, timed = unseen.copy(), cycles.ok
+    if timed.any():
+        rounds = fit.parts.chains[z].rounds[lane_group.cycles.ok] + Z_90 * cycles.doubt_s[timed] / SATURATION_HEADWAY_S
+        if doubts.served_off_green[z]:
+            rounds = np.maximum(rounds, cycles.length_s[timed] / SATURATION_HEADWAY_S)
+        possible[timed] = within_capacity(lane_group, rounds, cvs[timed], unseen[timed])
 
     low, high = count_interval(possible, variance + hour_sd**2 + day_sd**2)
     errors = np.sqrt(variance), hour_sd, day_sd

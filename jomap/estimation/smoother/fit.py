@@ -140,7 +140,7 @@ def _run_chains(parts: Parts, modelled: Bools, unseen_mean: Floats) -> Floats:
     results = np.array([unseen_mean, unseen_mean, np.full(len(unseen_mean), np.nan)])
     for z, chain in parts.chains.items():
         if modelled[z]:
-            rows = parts.design.movement == z
+            rows = (parts.design.movement == z) & parts.is_timed
             valid = parts.valid_cycles[z].repeat(2)
             by_part = np.zeros(len(valid))
             by_part[valid] = unseen_mean[rows]

@@ -12,6 +12,8 @@ d_z the movement's departure from it. x_i are features of the cycle's own timing
 ratio of unseen vehicles to CVs, so the penetration is 1 / (1 + exp(r)). The network stage gives r for each movement
 and hour, and one shift of them all is fitted.
 
+A stretch with no known cycle has two halves in place of those parts, with x_i = 0 and no queue.
+
 **State.** Q is the number of vehicles waiting in a point queue at the stop line, over all lanes.
 
 **Transition.** A part is cut into steps, at each CV's arrival and at each headway of green. In a step that holds the

@@ -91,3 +91,5 @@ EDGE_VARIANCE_PER_CYCLE = 0.05
 """Vehicles² from CVs that are due at a cycle's edge and are counted in the wrong one. Fitted on simulation."""
 EDGE_VARIANCE_PER_CV = 0.01
 """The same, for each CV. Fitted on simulation."""
+STRETCH_BUNCHING = 0.5
+"""Vehicles² for each unseen vehicle of a stretch, beyond Poisson. Assumed: platoons come whole."""

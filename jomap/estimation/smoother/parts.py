@@ -1,4 +1,4 @@
-"""The smoother's rows: the red and the green of each valid cycle of each movement."""
+"""The smoother's rows: the red and the green of each valid cycle of each movement, and the halves of each stretch."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from jomap.core.service_day import SLOT_S
 from jomap.estimation.smoother.model import QUEUE_READING
 from jomap.estimation.smoother.queue_steps import MovementChain, movement_chain
 from jomap.estimation.smoother.rate_field import Design
-from jomap.estimation.smoother.timing import timing_features
+from jomap.estimation.smoother.timing import FEATURES, timing_features
 from jomap.observation.observe import Observation
 from jomap.priors.fit import Priors
 
@@ -29,6 +29,8 @@ class Parts:
     """For each movement that has a valid cycle."""
     valid_cycles: list[Bools]
     """For each movement."""
+    is_timed: Bools
+    """False for the halves of a stretch, which no chain covers."""
 
     @property
     def movements(self) -> int:
@@ -50,17 +52,18 @@ def cycle_parts(observation: Observation, priors: Priors) -> Parts:
     config = observation.config
     chains, columns = {}, []
     for z, lane_group in enumerate(observation.movements):
-        valid = lane_group.cycles.ok
-        if not valid.any():
-            continue
-        chains[z] = movement_chain(lane_group, priors, config.period_at(lane_group.cycles.start_s), z)
-        cycles = take(lane_group.cycles, valid)
-        cvs = chains[z].cv_counts.reshape(-1, 2)[valid]
-        red_share = chains[z].red_share[valid]
+        valid, answerable = lane_group.cycles.ok, lane_group.cycles.answerable
+        cycles, timed = take(lane_group.cycles, answerable), valid[answerable]
+        cvs = totals(lane_group.untimed_cvs.cycle, len(valid))[answerable, None].repeat(2, axis=1) / 2
+        red_share, features = np.full(len(cycles), 0.5), np.zeros((cvs.size, FEATURES))
+        if valid.any():
+            chains[z] = movement_chain(lane_group, priors, config.period_at(lane_group.cycles.start_s), z)
+            cvs[timed], red_share[timed] = chains[z].cv_counts.reshape(-1, 2)[valid], chains[z].red_share[valid]
+            features[timed.repeat(2)] = timing_features(take(cycles, timed), cvs[timed].sum(axis=1), red_share[timed])
         exposure_s = np.column_stack([red_share, 1 - red_share]) * cycles.length_s[:, None]
-        features = timing_features(cycles, cvs.sum(axis=1), red_share)
-        columns.append((np.full(cvs.size, z), cycles.middle_s.repeat(2), exposure_s.ravel(), cvs.ravel(), features))
-    movement, instant_s, exposure_s, cvs, features = map(np.concatenate, zip(*columns, strict=True))
+        by_part = cycles.middle_s.repeat(2), exposure_s.ravel(), cvs.ravel(), timed.repeat(2), features
+        columns.append((np.full(cvs.size, z), *by_part))
+    movement, instant_s, exposure_s, cvs, is_timed, features = map(np.concatenate, zip(*columns, strict=True))
 
     first_knot_s = (instant_s.min() // SLOT_S - 0.5) * SLOT_S
     along = (instant_s - first_knot_s) / SLOT_S
@@ -72,6 +75,7 @@ def cycle_parts(observation: Observation, priors: Priors) -> Parts:
         knot_slots=config.day.slot(first_knot_s + SLOT_S * np.arange(int(along.max()) + 2)),
         chains=chains,
         valid_cycles=[lane_group.cycles.ok for lane_group in observation.movements],
+        is_timed=is_timed,
     )
 
 

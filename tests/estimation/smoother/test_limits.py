@@ -9,7 +9,7 @@ from jomap.estimation.smoother.limits import within_capacity
 from jomap.signals.cycles import Cycles
 
 START_S = 100.0 * np.arange(10)
-CYCLES = Cycles(START_S, START_S + 60, START_S + 96, START_S + 100, np.zeros(10, int), np.zeros(10, bool))
+CYCLES = Cycles.logged(START_S, START_S + 60, START_S + 96, START_S + 100, np.zeros(10, int), np.zeros(10, bool))
 SPARE = 2
 
 

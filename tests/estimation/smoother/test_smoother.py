@@ -49,7 +49,7 @@ def drawn_from_the_model(rng, rates, penetration):
     known = {"arrival_s": arrival_s, "unhindered_s": arrival_s, "cross_s": cross_s, "cv_type": np.where(stops, 1, 3)}
     known |= {"cycle": cycle, "final_cycle": np.where(stops, cycle, -1), "position": place, "final_position": place}
     cvs = Cvs(**{field.name: blank for field in fields(Cvs)} | known)
-    cycles = Cycles(
+    cycles = Cycles.logged(
         start_s, start_s + 60, start_s + 96, start_s + 100, np.zeros(len(rates), int), np.zeros(len(rates), bool)
     )
     return SimpleNamespace(movement=THROUGH, geometry=CONFIG.nominal_geometry[0], cycles=cycles, cvs=cvs)

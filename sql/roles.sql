@@ -18,7 +18,8 @@ GRANT EXECUTE ON FUNCTION jomap.add_partition TO jomap_loader, jomap_pipeline;
 
 -- The reader sees results, and nothing of any single trip.
 GRANT SELECT ON jomap.cycle_demand, jomap.alpha_priors, jomap.calibration, jomap.signal_plans, jomap.runs, jomap.demand_15min, jomap.demand_hourly,
-    jomap.demand_daily, jomap.turning_movements, jomap.data_quality TO jomap_reader, jomap_pipeline;
+    jomap.demand_daily, jomap.turn_demand_15min, jomap.measures_15min, jomap.measures_hourly, jomap.measures_daily,
+    jomap.turning_movements, jomap.data_quality TO jomap_reader, jomap_pipeline;
 
 -- The loader sets up intersections and adds source rows. It reads them to skip those that are already there.
 GRANT INSERT, UPDATE, DELETE ON jomap.intersections, jomap.movements, jomap.tod_periods, jomap.holidays,
@@ -29,4 +30,4 @@ GRANT SELECT ON jomap.source_changes TO jomap_loader;
 -- The pipeline reads source rows and replaces results.
 GRANT SELECT ON jomap.cv_points, jomap.signal_events, jomap.source_changes, jomap.prunings TO jomap_pipeline;
 GRANT SELECT, INSERT, UPDATE, DELETE ON jomap.cycle_demand, jomap.alpha_priors, jomap.calibration, jomap.signal_plans, jomap.runs, jomap.day_summaries,
-    jomap.peak_tracks, jomap.stored_quarter_hours, jomap.zone_offsets TO jomap_pipeline;
+    jomap.peak_tracks, jomap.corridor_tracks, jomap.stored_quarter_hours, jomap.zone_offsets TO jomap_pipeline;

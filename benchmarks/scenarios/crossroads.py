@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from benchmarks.scenarios import newell, site
+from benchmarks.scenarios import controller, newell, site
+from benchmarks.scenarios.controller import RED_CLEARANCE_S, YELLOW_S
 from benchmarks.scenarios.gps import Place, positions_in_runs, rotate
 
-CYCLE_S, YELLOW_S, RED_CLEARANCE_S = 110.0, 3.5, 1.5
+CYCLE_S = 110.0
+LONGEST_JAM_S = 6 * 3600
 UNUSED_YELLOW_S = 0.7
 # Start of green within the cycle and length of green, by phase. Left turns lead in both rings.
 GREENS_S = {1: (0, 12), 2: (17, 36), 3: (58, 11), 4: (74, 31), 5: (0, 13), 6: (18, 35), 7: (58, 10), 8: (73, 32)}
@@ -66,6 +68,7 @@ class Conditions:
     kerb_lane_share: float = 0.0  # of through drivers who keep to it whatever its queue
     upstream_cycle_s: float | None = None  # of signals that send all the traffic in platoons
     upstream_green_share: float = 0.2
+    is_actuated: bool = False
 
 
 TEXTBOOK = Conditions()
@@ -80,6 +83,7 @@ class Crossroads:
     duration_s: float
     vehicles: pd.DataFrame
     positions_m: np.ndarray  # the vehicles' tracks end to end, `steps` values each
+    greens: controller.Greens
     conditions: Conditions = TEXTBOOK
 
     def tracks(self, trips: np.ndarray) -> pd.DataFrame:
@@ -140,10 +144,9 @@ class Crossroads:
         )
 
     def _phase_log(self) -> pd.DataFrame:
-        cycle_start_s = np.arange(_cycle_start_s(self.intersection_id, self.start), self.duration_s, CYCLE_S)
         return pd.concat(
-            pd.DataFrame({"time_s": cycle_start_s + green_start_s + after_s, "event_code": code, "parameter": phase})
-            for phase, (green_start_s, green_s) in GREENS_S.items()
+            pd.DataFrame({"time_s": green_start_s + after_s, "event_code": code, "parameter": phase})
+            for phase, (green_start_s, green_s) in ((phase, rows.T) for phase, rows in self.greens.items())
             for code, after_s in (
                 (site.BEGIN_GREEN, 0),
                 (site.END_GREEN, green_s),
@@ -175,7 +178,7 @@ def run_crossroads(
     duration_s, cycle_start_s = hours * 3600.0, _cycle_start_s(intersection_id, start)
     minutes = pd.date_range(start, periods=int(np.ceil(hours * 60)), freq="min")
     local_hour = np.asarray(minutes.hour + minutes.minute / 60)
-    tables, positions_m, lanes_so_far = [], [], 0
+    traffic = []
     (habits,) = rng.spawn(1)  # a stream of its own, so that the conditions do not change who arrives
     for movement in MOVEMENTS:
         free_arrival_s = _poisson_arrivals_s(movement, local_hour, volume_scale, rng)
@@ -192,8 +195,18 @@ def run_crossroads(
             np.array(turn == "R") | (habits.random(count) < conditions.kerb_lane_share),
             conditions.jam_spacing_m + conditions.jam_spacing_sd_m * habits.standard_normal(count).clip(-2.5, 2.5),
         )
-        green_start_s, green_s = GREENS_S[movement.phase]
-        signal = newell.Signal(cycle_start_s + green_start_s, green_s + YELLOW_S - UNUSED_YELLOW_S, CYCLE_S)
+        traffic.append((movement, turn, drivers))
+
+    greens = controller.fixed_time(GREENS_S, CYCLE_S, cycle_start_s - CYCLE_S, duration_s + LONGEST_JAM_S)
+    if conditions.is_actuated:
+        arrivals_s = {movement.phase: drivers.free_arrival_s for movement, _, drivers in traffic}
+        greens = controller.actuated(
+            arrivals_s, {one.phase: one.lanes for one in MOVEMENTS}, duration_s + LONGEST_JAM_S
+        )
+    tables, positions_m, lanes_so_far = [], [], 0
+    for movement, turn, drivers in traffic:
+        green_start_s, green_s = greens[movement.phase].T.copy()
+        signal = newell.Signal(green_start_s, green_start_s + green_s + YELLOW_S - UNUSED_YELLOW_S)
         lane, arrival_s, passing_s, first_step, steps, track_m = newell.drive_lane_group(
             drivers, movement.lanes, signal, np.array(list(MARKS_M.values())), site.STOPPED_MPS
         )
@@ -216,6 +229,7 @@ def run_crossroads(
         duration_s,
         pd.concat(tables, ignore_index=True),
         np.concatenate(positions_m),
+        greens,
         conditions,
     )
 

@@ -1,4 +1,4 @@
-"""Newell's car-following rule with bounded acceleration and braking, at a fixed-time signal.
+"""Newell's car-following rule with bounded acceleration and braking, at a signal.
 
 A vehicle never passes the place its leader held one wave delay ago, less the jam spacing. That alone gives FIFO queues,
 a backward discharge wave and second stops. Positions are front bumpers, in metres past the stop line.
@@ -22,9 +22,10 @@ ENTRY_CLEARANCE_M = 60.0
 
 
 class Signal(NamedTuple):
-    green_start_s: float  # of any one cycle
-    usable_s: float  # from the start of green until the last moment that a driver will cross
-    cycle_s: float
+    """One phase's greens, until the last vehicle has crossed."""
+
+    green_start_s: np.ndarray
+    last_crossing_s: np.ndarray  # the last moment of each at which a driver will cross
 
 
 class Drivers(NamedTuple):
@@ -113,14 +114,12 @@ def drive_lane_group(
     for vehicle in range(count):
         lane = 0 if drivers.keeps_right[vehicle] else np.argmin(leader_crossing_s)
         earliest_s = max(drivers.free_arrival_s[vehicle], leader_crossing_s[lane])
-        cycles = np.ceil((earliest_s - signal.green_start_s - signal.usable_s) / signal.cycle_s)
-        green_s = signal.green_start_s + cycles * signal.cycle_s
-        while True:
+        for green in range(np.searchsorted(signal.last_crossing_s, earliest_s), len(signal.green_start_s)):
+            green_s = signal.green_start_s[green]
             first_step, track_m = _drive(drivers, vehicle, leaders_m[lane], leader_step[lane], green_s + REACTION_S)
             crossing_s = _passing_s(track_m, first_step, 0.0)
-            if crossing_s <= green_s + signal.usable_s:
+            if crossing_s <= signal.last_crossing_s[green]:
                 break
-            green_s += signal.cycle_s
 
         arrival_s[vehicle] = crossing_s
         for index in range(1, np.searchsorted(track_m, 0.0)):

@@ -16,7 +16,7 @@ from jomap.site.records import RECORDS, unknown_id_hint
 
 MAX_ROWS = 500_000
 _DATES = ("date", "valid_from", "valid_to")
-_DECIMALS = ("lat", "lon", "jam_spacing_m", "offset_s", "phase", "lanes", "permissive_phase", "channel")
+_DECIMALS = ("lat", "lon", "jam_spacing_m", "offset_s", "phase", "lanes", "permissive_phase", "channel", "synchro_id")
 _MIDNIGHT = re.compile(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)Z?$")
 
 

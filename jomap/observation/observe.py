@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from jomap.core.arrays import Floats, overlaps, take
+from jomap.core.arrays import Floats, joined, overlaps, take, totals
 from jomap.core.labels import Status, TimingSource
+from jomap.core.service_day import SLOTS, ServiceDay
 from jomap.feeds.rows import Points
 from jomap.observation.feed_gaps import TYPICAL_DAY, find_feed_gaps
 from jomap.observation.filling import filled, inferred_cycles, spans_to_fill
@@ -20,7 +22,7 @@ from jomap.signals.timing import Timing
 from jomap.site.configuration import DayConfig
 from jomap.site.geometry import approach_line
 from jomap.site.queue_geometry import QueueGeometry
-from jomap.site.records import Movement
+from jomap.site.records import TURNS, Movement
 from jomap.trajectories.passages import LineTraffic, follow_line
 
 
@@ -35,6 +37,16 @@ class MovementObservation:
     """Those due in a valid cycle."""
     untimed_cvs: Cvs
     """Those due in a stretch that gets an estimate."""
+
+    @cached_property
+    def all_cvs(self) -> Cvs:
+        return joined([self.cvs, self.untimed_cvs])
+
+    def turn_counts(self, day: ServiceDay) -> Floats:
+        """The day's CVs by quarter-hour of the local clock and letter of TURNS."""
+        cvs = take(self.all_cvs, (self.all_cvs.arrival_s >= day.start_s) & (self.all_cvs.arrival_s < day.end_s))
+        cell = day.slot(cvs.arrival_s) * len(TURNS) + self.traffic.passages.turn[cvs.passage]
+        return totals(cell, SLOTS * len(TURNS)).reshape(SLOTS, -1)
 
     @property
     def crossings_s(self) -> Floats:
@@ -67,7 +79,7 @@ class Observation:
 
     @property
     def has_cvs(self) -> bool:
-        return any(len(lane_group.cvs) + len(lane_group.untimed_cvs) for lane_group in self.movements)
+        return any(len(lane_group.all_cvs) for lane_group in self.movements)
 
 
 def follow_lines(config: DayConfig, points: Points) -> dict[str, LineTraffic]:

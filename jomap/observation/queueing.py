@@ -34,8 +34,6 @@ _RED_RUN_S = 4.0
 """A vehicle that crosses this soon after yellow, without a stop, was chasing that green. Assumed: a late driver."""
 _CRAWL_DELAY_S = 10
 """A vehicle that lost this much without a stop crawled in a queue. Assumed: more than slowing for a turn costs."""
-_LEAST_FREE_SPEED_SHARE = 0.8
-"""Of the approach's median free speed. Assumed: a slower track began in a slow queue."""
 _JUST_BEFORE_S = 0.01
 """Numerical: puts an arrival inside the cycle that has just ended."""
 
@@ -92,8 +90,7 @@ def place_in_queues(traffic: LineTraffic, turns: str, cycles: Cycles, geometry: 
         return spread
 
     first = np.diff(passage, prepend=-1) > 0
-    usual_mps = np.median(passages.free_speed_mps) if len(chosen) else 0.0
-    free_mps = np.maximum(passages.free_speed_mps, _LEAST_FREE_SPEED_SHARE * usual_mps)
+    free_mps = passages.usual_free_speed_mps
     arrival_s = by_passage(stops.join_s + np.maximum(stops.join_m, 0) / free_mps[passage], first)  # Eq. 2b
     stopped = np.isfinite(arrival_s)
     arrival_s = np.fmin(arrival_s, passages.cross_s)

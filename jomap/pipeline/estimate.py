@@ -18,6 +18,7 @@ from jomap.estimation.smoother.estimates import Smoothed, smooth
 from jomap.estimation.smoother.totals import Totals
 from jomap.feeds.rows import Events, Points
 from jomap.feeds.source_rows import SourceRows
+from jomap.measures.turns import turn_shares
 from jomap.network.calibration import Calibration
 from jomap.network.sparse_doubt import with_sparse_doubt
 from jomap.observation.assumptions import Doubts, find_doubts
@@ -25,14 +26,14 @@ from jomap.observation.observe import Observation, observe
 from jomap.priors.feed_change import feed_changed
 from jomap.priors.fit import Priors, daily_shape, fit_priors
 from jomap.priors.history import Summaries
-from jomap.priors.summary import summarise
+from jomap.priors.summary import DaySummary, summarise
 from jomap.results.calibration import calibration_rows, signal_penetration
-from jomap.results.cycles import cycle_rows
+from jomap.results.cycles import TURN_SHARES, cycle_rows
 from jomap.results.movements import MovementArrays, filling_flags, finished_only, movement_arrays, with_unlogged_spans
 from jomap.results.plans import plan_rows
 from jomap.results.priors import prior_rows
 from jomap.results.runs import cycle_totals, feed_totals, passage_totals, why_no_estimate
-from jomap.results.tracks import peak_track_rows
+from jomap.results.tracks import corridor_track_rows, peak_track_rows
 from jomap.signals.cycles import SignalLog
 from jomap.signals.timing import logged_timing
 from jomap.site.configuration import DayConfig
@@ -87,7 +88,7 @@ def estimate_day(
     estimates = _estimate(observation, priors, summaries, calibration)
     findings = [finding for finding in check_observation(observation, log) if finding.flag]
     findings += repair_findings(repaired)
-    by_movement = _lay_out(observation, priors, estimates, findings, provisional)
+    by_movement = _lay_out(observation, priors, history, estimates, findings, provisional)
     cycles = cycle_rows(config, by_movement, run_id)
 
     run_columns |= passage_totals(observation) | cycle_totals(config, cycles)
@@ -99,6 +100,7 @@ def estimate_day(
         "alpha_priors": prior_rows(config, priors, run_id),
         "calibration": calibration_rows(config, calibration, estimates.totals, run_id),
         "signal_plans": plan_rows(config, observation.timing.plans, run_id),
+        "corridor_tracks": corridor_track_rows(observation),
         "peak_tracks": peak_track_rows(observation, by_movement),
     }
     reason = "; ".join([*map(str, findings), *(f"calibration left out {one}" for one in calibration.left_out)])
@@ -136,7 +138,12 @@ def _estimate(observation: Observation, priors: Priors, summaries: Summaries, ca
 
 
 def _lay_out(
-    observation: Observation, priors: Priors, estimates: _Estimates, findings: list[Finding], provisional: bool
+    observation: Observation,
+    priors: Priors,
+    history: list[DaySummary],
+    estimates: _Estimates,
+    findings: list[Finding],
+    provisional: bool,
 ) -> list[MovementArrays]:
     by_movement = []
     for z, lane_group in enumerate(observation.movements):
@@ -149,6 +156,9 @@ def _lay_out(
         on_line = observation.config.line_of_movement == observation.config.line_of_movement[z]
         line_has_cvs = bool(len(lane_group.traffic.passages.turn) or priors.cv_count[:, on_line].any())
         arrays = movement_arrays(lane_group, line_has_cvs, estimates.joint[z], estimates.smoothed[z], flags)
+        earlier = [past.turn_counts[:, z] for past in history if past.turn_counts.size]
+        shares = turn_shares(lane_group, arrays["demand_smoothed"], earlier, observation.config.day)
+        arrays |= dict(zip(TURN_SHARES, shares.T, strict=True))
         if provisional:
             arrays = finished_only(arrays, observation.points)
         by_movement.append(with_unlogged_spans(arrays, lane_group, observation, provisional))

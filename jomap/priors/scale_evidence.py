@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from jomap.core.arrays import Bools, Floats, joined, overlaps, totals
+from jomap.core.arrays import Bools, Floats, overlaps, totals
 from jomap.core.kernels import kernel
 from jomap.core.service_day import HOURS, SLOT_S, ServiceDay
 from jomap.feeds.motion import usual_interval_s
@@ -142,7 +142,7 @@ def pair_sums(lane_group: MovementObservation, day: ServiceDay) -> Floats:
     green_end_s = np.r_[cycles.end_s[timed.final_cycle], np.full(len(untimed), np.inf)]
     # With no red to keep earlier vehicles apart, only the error of the wave's speed is allowed for.
     leaders_from_s = green_start_s - np.r_[np.full(len(timed), _EARLY_S), untimed.final_stop_m * _WAVE_ERROR_S_PER_M]
-    cvs = joined([timed, untimed])
+    cvs = lane_group.all_cvs
     order = np.argsort(cvs.cross_s, kind="stable")
     stop_m, cross_s = cvs.final_stop_m[order], cvs.cross_s[order]
     green_start_s = green_start_s[order]

@@ -45,6 +45,8 @@ class DaySummary(Packable):
     timing_score: Floats
     sightings: Floats = field(default_factory=lambda: np.empty((0, 3)))
     """As `stored_sightings` gives them, if the log left any time out."""
+    turn_counts: Floats = field(default_factory=lambda: np.empty(0))
+    """By quarter-hour, with a last axis of the letters of TURNS. Empty if version 0.1 made it."""
 
     @property
     def profile_exposure_s(self) -> Floats:
@@ -58,7 +60,7 @@ def summarise(observation: Observation) -> DaySummary:
     counts, arrivals, red_green_s, discharge = [], [], [], []
     for lane_group in observation.movements:
         cycles, cvs = lane_group.cycles, lane_group.cvs
-        arrival_s = np.r_[cvs.arrival_s, lane_group.untimed_cvs.arrival_s]
+        arrival_s = lane_group.all_cvs.arrival_s
         counts.append(totals(((arrival_s - day.start_s) // SHARE_BIN_S).astype(np.int64), len(live)))
         cycle_slot = day.slot(cycles.start_s)
         profile_bin = bin_position(cycles, cvs.cycle, cvs.arrival_s).astype(np.int64)
@@ -85,6 +87,7 @@ def summarise(observation: Observation) -> DaySummary:
         timing_precision=np.zeros(1),
         timing_score=np.zeros(1),
         sightings=stored_sightings(seen, day),
+        turn_counts=np.stack([one.turn_counts(day) for one in observation.movements], axis=1),
     )
 
 

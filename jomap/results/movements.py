@@ -9,6 +9,7 @@ from jomap.core.labels import Flag, Status, TimingSource
 from jomap.estimation.paper.joint import JointEstimates
 from jomap.estimation.smoother.estimates import Smoothed
 from jomap.feeds.rows import Points
+from jomap.measures.sums import measure_sums
 from jomap.observation.observe import MovementObservation, Observation
 from jomap.observation.unlogged import unlogged_spans
 from jomap.signals.timing import Timing
@@ -59,7 +60,7 @@ def movement_arrays(
         "status": status,
         "flags": flags * (status == Status.OK),
         "timing_source": cycles.source,
-        "cv_count": totals(np.r_[cvs.cycle, lane_group.untimed_cvs.cycle], len(cycles)),
+        "cv_count": totals(lane_group.all_cvs.cycle, len(cycles)),
         **{name: np.where(cycles.ok, values, np.nan) for name, values in of_cycles.items()},
         "demand_jomap": np.where(no_share, np.nan, joint.jomap),
         "demand_jomle": joint.jomle,
@@ -70,6 +71,7 @@ def movement_arrays(
         "error_cycle_sd": smoothed.cycle_sd,
         "error_hour_sd": smoothed.hour_sd,
         "error_day_sd": smoothed.day_sd,
+        **measure_sums(lane_group, smoothed, joint.capacity),
     }
 
 

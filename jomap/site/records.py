@@ -85,6 +85,7 @@ class Intersection(Record):
     lat: float | None = None
     lon: float | None = Field(default=None, ge=-180, le=180)
     jam_spacing_m: JamSpacing = None
+    synchro_id: int | None = Field(default=None, ge=1, lt=2**31)
 
     @field_validator("lat")
     @classmethod

@@ -15,7 +15,7 @@ from jomap.store.bulk import copy_in
 from jomap.store.connection import Session
 
 SUMMARY_FORMAT = 1
-RESULT_TABLES = ("cycle_demand", "alpha_priors", "calibration", "signal_plans", "peak_tracks")
+RESULT_TABLES = ("cycle_demand", "alpha_priors", "calibration", "signal_plans", "peak_tracks", "corridor_tracks")
 
 
 @dataclass(frozen=True)

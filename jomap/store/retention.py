@@ -30,5 +30,6 @@ def prune(session: Session, before: date, dry_run: bool = False) -> dict[str, in
             delete = sql.SQL("DELETE FROM {} WHERE ts < %s::timestamptz").format(sql.Identifier("jomap", table))
             session.execute(delete, [before])
         session.execute("DELETE FROM jomap.peak_tracks WHERE window_start < %s::timestamptz", [before])
+        session.execute("DELETE FROM jomap.corridor_tracks WHERE window_start < %s::timestamptz", [before])
         session.execute("DELETE FROM jomap.source_changes WHERE hour < %s::timestamptz", [before])
     return counts

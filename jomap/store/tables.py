@@ -21,6 +21,10 @@ EXPORTS = {
     "demand_15min": "approach, turns, bin_start",
     "demand_hourly": "approach, turns, bin_start",
     "demand_daily": "approach, turns",
+    "turn_demand_15min": "approach, turn, bin_start",
+    "measures_15min": "approach, turns, bin_start",
+    "measures_hourly": "approach, turns, bin_start",
+    "measures_daily": "approach, turns",
     "turning_movements": "peak, approach, turns",
     "data_quality": "",
 }

@@ -102,7 +102,7 @@ def propose(
     for group, one, lanes in zip(groups, evidence, guess_lanes(evidence, day), strict=True):
         name = group.approach
         beside = [other.observed for other in evidence if other.observed.movement.approach == name]
-        stops_m = np.concatenate([cvs.farthest_stop_m for other in beside for cvs in (other.cvs, other.untimed_cvs)])
+        stops_m = np.concatenate([other.all_cvs.farthest_stop_m for other in beside])
         line = (approaches[name], setbacks_m[name], stop_lines[name], _longest_queue_m(stops_m))
         proposals.append(_proposal(group, one.observed, lanes, *line))
     return proposals, junction.notes + ["it has no log, so it gets no phases"] * (not signals)
@@ -153,7 +153,7 @@ def _proposal(
         doubts.append("queues reach the start of the line; extend it")
     if stop_line.confidence < _SURE:
         doubts.append("check the stop line")
-    cv_count = len(observed.cvs) + len(observed.untimed_cvs)
+    cv_count = len(observed.all_cvs)
     if cv_count / (cv_count + 3) < _SURE:
         doubts.append(f"only {cv_count} CVs")
     return Proposal(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jomap.core.arrays import Bools, Floats, Ints
+from jomap.core.arrays import Bools, Floats, Ints, take, totals
 from jomap.core.kernels import kernel
 from jomap.feeds.rows import Points
 from jomap.settings import MethodSettings
@@ -19,6 +19,7 @@ from jomap.trajectories.stops import (
     JOIN_S,
     LEAVE_S,
     LEFT,
+    PASSAGE,
     RIGHT,
     THROUGH,
     U_TURN,
@@ -52,6 +53,10 @@ _JUMP_MPS = 60
 """The fastest that a vehicle gets from the report before a spike to the one after. Assumed: over 200 km/h."""
 _SPIKE_DETOUR_RATIO = 1.6
 """The way through a spike over the direct way, at least. Assumed: more than the √2 of a right-angled turn."""
+_BEYOND_JUNCTION_M = 25
+"""Assumed: a vehicle that waits for a gap or a pedestrian stands nearer the stop line than this."""
+_LEAST_FREE_SPEED_SHARE = 0.8
+"""Of the approach's median free speed. Assumed: hardly a driver chooses less."""
 _LONG_STOP_S = 8
 """A stop that shows where queues stand. Assumed: longer than most waits for a gap or a pedestrian."""
 
@@ -69,6 +74,18 @@ class Passages:
     free_speed_mps: Floats
     unhindered_s: Floats
     """When it would have crossed, had it kept its free speed from the first report that had it."""
+    driven_s: Floats
+    driven_m: Floats
+    """From its first report on the approach to its last, some way down the exit."""
+    exit_speed_mps: Floats
+    blocked_s: Floats
+    """For how long it stood beyond the junction."""
+
+    @property
+    def usual_free_speed_mps(self) -> Floats:
+        """Its own, unless that is so far below the others' that its track must have begun in a slow queue."""
+        usual_mps = np.median(self.free_speed_mps) if len(self.turn) else 0.0
+        return np.asarray(np.maximum(self.free_speed_mps, _LEAST_FREE_SPEED_SHARE * usual_mps))
 
     def making(self, turns: str) -> Bools:
         return np.array([*(turn in turns for turn in TURNS), False])[self.turn]
@@ -102,7 +119,15 @@ def follow_line(
     )
     turn = name_turns(points, line, first, last, movements)
     order = np.lexsort((measures[:, FREE_SPEED_MPS], time_s[first], measures[:, CROSS_S]))
-    passages = Passages(turn[order], first[order], last[order], *measures[order].T.copy())
+    past_m = np.where(rough_turn == THROUGH, 0, np.abs(left_m[last])) + np.abs(before_m[last])
+    last_step_m = np.hypot(before_m[last] - before_m[last - 1], left_m[last] - left_m[last - 1])
+    exit_mps = np.where(
+        np.isnan(points.speed_mps[last]), last_step_m / (time_s[last] - time_s[last - 1]), points.speed_mps[last]
+    )
+    beyond = stops[stops[:, JOIN_M] < -_BEYOND_JUNCTION_M]
+    blocked_s = totals(beyond[:, PASSAGE].astype(np.int64), len(first), beyond[:, LEAVE_S] - beyond[:, JOIN_S])
+    whole_way = [time_s[last] - time_s[first], before_m[first] + past_m, exit_mps, blocked_s]
+    passages = take(Passages(turn, first, last, *np.vstack([measures.T, whole_way])), order)
     long_stops_m = stops[stops[:, LEAVE_S] - stops[:, JOIN_S] >= _LONG_STOP_S, JOIN_M]
     unfinished = len(visits) - len(first)
     return LineTraffic(line, passages, Stops.of(stops, order, line.length_m), before_m, long_stops_m, unfinished)

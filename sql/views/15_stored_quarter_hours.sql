@@ -53,11 +53,29 @@ BEGIN
             bool_or(demand_smoothed IS NOT NULL AND error_day_sd IS NULL) AS lacks_errors,
             sum(demand_smoothed * share) FILTER (WHERE timing_source <> 'none') AS timed_demand,
             sum(part_s * (demand_smoothed IS NOT NULL AND timing_source <> 'none')::int) AS timed_s,
-            sum(part_s * (demand_smoothed IS NOT NULL AND timing_source = 'inferred')::int) AS inferred_s
+            sum(part_s * (demand_smoothed IS NOT NULL AND timing_source = 'inferred')::int) AS inferred_s,
+            -- A row of version 0.1 has no shares, which matters only if it has several turns.
+            sum(demand_smoothed * share * CASE turns WHEN 'U' THEN 1 ELSE share_u END) AS demand_u,
+            sum(demand_smoothed * share * CASE turns WHEN 'L' THEN 1 ELSE share_l END) AS demand_l,
+            sum(demand_smoothed * share * CASE turns WHEN 'T' THEN 1 ELSE share_t END) AS demand_t,
+            sum(demand_smoothed * share * CASE turns WHEN 'R' THEN 1 ELSE share_r END) AS demand_r,
+            -- A cycle's CVs stay together, in the bin of its middle, so that sample sizes are whole.
+            coalesce(sum(cv_count) FILTER (WHERE has_middle AND no_stop_cv_count IS NOT NULL), 0) AS measured_cvs,
+            sum(control_delay_sum_s) FILTER (WHERE has_middle) AS control_delay_sum_s,
+            sum(control_delay_square_sum_s2) FILTER (WHERE has_middle) AS control_delay_square_sum_s2,
+            sum(stopped_delay_sum_s) FILTER (WHERE has_middle) AS stopped_delay_sum_s,
+            sum(no_stop_cv_count) FILTER (WHERE has_middle) AS no_stop_cvs,
+            sum(blocked_exit_cv_count) FILTER (WHERE has_middle) AS blocked_exit_cvs,
+            coalesce(sum(cv_count) FILTER (WHERE has_middle AND on_green_cv_count IS NOT NULL), 0) AS timed_cvs,
+            sum(on_green_cv_count) FILTER (WHERE has_middle) AS on_green_cvs,
+            sum(split_failure_cv_count) FILTER (WHERE has_middle) AS split_failure_cvs,
+            count(queue_m) FILTER (WHERE has_middle) AS queues,
+            sum(queue_m) FILTER (WHERE has_middle) AS queue_sum_m,
+            sum(queue_m * queue_m + queue_sd_m * queue_sd_m) FILTER (WHERE has_middle) AS queue_square_sum_m2
         -- OFFSET 0 has each share worked out once.
         FROM (
-            SELECT *, part_s / nullif(cycle_s, 0) AS share FROM jomap.cycle_parts
-            WHERE intersection_id = signal AND service_date = day OFFSET 0
+            SELECT *, part_s / nullif(cycle_s, 0) AS share, middle >= bin_start AND middle < bin_start + interval '15 min' AS has_middle
+            FROM jomap.cycle_parts WHERE intersection_id = signal AND service_date = day OFFSET 0
         ) parts
         GROUP BY approach, turns, bin_start
     ), clock AS MATERIALIZED (
@@ -69,7 +87,9 @@ BEGIN
         midnights[1 + days_on], date_part('epoch', midnights[2 + days_on] - midnights[1 + days_on]),
         demand_smoothed, demand_jomap, demand_jomle, demand_wmle, cv_count, capacity, smoothed_s, jomap_s, jomle_s,
         wmle_s, oversaturated_s, suspect, provisional, cycle_variance, split_variance, hour_sd, day_sd, lacks_errors,
-        timed_demand, timed_s, inferred_s
+        timed_demand, timed_s, inferred_s, demand_u, demand_l, demand_t, demand_r, measured_cvs, control_delay_sum_s,
+        control_delay_square_sum_s2, stopped_delay_sum_s, no_stop_cvs, blocked_exit_cvs, timed_cvs, on_green_cvs,
+        split_failure_cvs, queues, queue_sum_m, queue_square_sum_m2
     FROM sums JOIN clock USING (bin_start)
     JOIN (VALUES (NULL, 0), (false, 0), (true, 1)) shown (if_next_date_has_results, days_on)
         ON (if_next_date_has_results IS NULL) = (bin_start < midnights[2]);

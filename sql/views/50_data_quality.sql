@@ -27,18 +27,6 @@ LEFT JOIN jomap.intersections i USING (intersection_id);
 COMMENT ON VIEW jomap.data_quality IS 'One row per signal and service date that has been run, or was missed between two runs: how far its numbers can be trusted.';
 
 -- Its columns mean what they do where they come from.
-DO $$
-DECLARE
-    source record;
-BEGIN
-    FOR source IN
-        SELECT DISTINCT ON (attname) attname, col_description(other.attrelid, other.attnum) AS text
-        FROM pg_attribute own JOIN pg_attribute other USING (attname)
-        WHERE own.attrelid = 'jomap.data_quality'::regclass
-            AND other.attrelid IN ('jomap.runs'::regclass, 'jomap.demand_daily'::regclass)
-        ORDER BY attname, other.attrelid <> 'jomap.runs'::regclass
-    LOOP
-        EXECUTE format('COMMENT ON COLUMN jomap.data_quality.%I IS %L', source.attname, source.text);
-    END LOOP;
-END $$;
+SELECT jomap.share_comments('jomap.data_quality', 'jomap.demand_daily');
+SELECT jomap.share_comments('jomap.data_quality', 'jomap.runs');
 COMMENT ON COLUMN jomap.data_quality.outcome IS 'As in runs, or not_run for a date that was missed. Its counts and finished_at are then NULL.';

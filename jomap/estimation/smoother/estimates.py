@@ -41,6 +41,8 @@ class Smoothed:
     held_to_capacity: Floats
     counted: Floats
     """1 where true."""
+    in_red: Floats
+    """The part of the demand that came before green."""
 
     @classmethod
     def spread(cls, valid: Bools, values: Sequence[Floats | Bools] = ()) -> Self:
@@ -110,4 +112,5 @@ def _movement(
     low, high = count_interval(possible, variance + hour_sd**2 + day_sd**2)
     errors = np.sqrt(variance), hour_sd, day_sd
     left_over, held = fit.left_over[rows][1::2], possible < _NOTABLE_CUT * unseen
-    return Smoothed.spread(valid, [cvs + possible, cvs + low, cvs + high, *errors, left_over, held, counted])
+    in_red = fit.parts.cvs[rows][::2] + fit.unseen[rows][::2] * possible / np.maximum(by_chain, 1e-9)
+    return Smoothed.spread(valid, [cvs + possible, cvs + low, cvs + high, *errors, left_over, held, counted, in_red])

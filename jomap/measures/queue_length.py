@@ -1,0 +1,47 @@
+"""The back of each cycle's queue, in metres from the stop line.
+
+Per lane, Q vehicles are left from the cycle before, R arrive in red, and G in the green of length g. The queue's back
+moves upstream until the discharge, of c vehicles a green, has caught up with it:
+
+    vehicles = min((Q + R) / (1 - G / c), Q + R + G)        Q' = max(Q + R + G - c, 0)
+
+It reaches at least as far as any CV of the cycle stood.
+"""
+
+import numpy as np
+
+from jomap.core.arrays import Floats
+from jomap.core.kernels import kernel
+from jomap.core.physics import SHORTER_LANE_VEH
+from jomap.estimation.smoother.estimates import Smoothed
+from jomap.observation.observe import MovementObservation
+
+
+def back_of_queue_m(lane_group: MovementObservation, smoothed: Smoothed, capacity: Floats) -> tuple[Floats, Floats]:
+    """Its mean and standard deviation by cycle; NaN with no timing. `capacity` is over all lanes."""
+    cvs, geometry, ok = lane_group.cvs, lane_group.geometry, lane_group.cycles.ok
+    lanes, demand = max(geometry.lanes_in_use, 1), np.where(ok, smoothed.demand, np.nan)
+    vehicles = _queued(smoothed.in_red, demand - smoothed.in_red, capacity, np.nan_to_num(smoothed.left_over))
+    longest_lane = vehicles / lanes + np.minimum(vehicles, 1) * SHORTER_LANE_VEH * (1 - 1 / lanes)
+    stood_m = np.zeros(len(ok))
+    queued = np.isfinite(cvs.final_stop_m)
+    np.maximum.at(
+        stood_m, cvs.cycle[queued], cvs.farthest_stop_m[queued] + geometry.jam_spacing_m - geometry.first_car_m
+    )
+    sd_m = geometry.jam_spacing_m * smoothed.cycle_sd / lanes * np.sqrt(vehicles / np.maximum(demand, 1e-9))
+    return np.maximum(longest_lane * geometry.jam_spacing_m, stood_m), sd_m
+
+
+@kernel
+def _queued(in_red: Floats, in_green: Floats, capacity: Floats, left_over: Floats) -> Floats:
+    """Over all lanes. `left_over` is the chance of any queue at a cycle's end, which keeps Q from drifting."""
+    vehicles, carried = np.full(len(in_red), np.nan), 0.0
+    for k in range(len(in_red)):
+        if np.isnan(in_green[k]):
+            carried = 0.0
+            continue
+        at_green = carried + in_red[k]
+        spare_share = max(1 - in_green[k] / max(capacity[k], 1e-9), 1e-9)
+        vehicles[k] = min(at_green / spare_share, at_green + in_green[k])
+        carried = left_over[k] * max(at_green + in_green[k] - capacity[k], 0.0)
+    return vehicles

@@ -31,6 +31,7 @@ class Day:
     date: date
     dataset: Dataset
     summaries: Summaries
+    prepared: dict
 
     @classmethod
     def read(cls, sample: Site, day: date) -> Self:
@@ -40,7 +41,7 @@ class Day:
         network = NetworkInMemory(dataset.sites)
         for site in dataset.sites.values():
             network.summarise(dataset, site.on(day, MethodSettings()))
-        return cls(day, dataset, network.summaries)
+        return cls(day, dataset, network.summaries, network.prepared)
 
     def results(
         self, earlier: Summaries, method: MethodSettings, counts: Sequence[CalibrationCount] = ()
@@ -50,7 +51,7 @@ class Day:
             for name, site in self.dataset.sites.items()
         }
         network = NetworkInMemory(sites)
-        network.summaries = earlier | self.summaries
+        network.summaries, network.prepared = earlier | self.summaries, self.prepared
         return [network.estimate(self.dataset, name, self.date, method) for name in sites]
 
     def estimate(self, earlier: Summaries, method: MethodSettings) -> pd.DataFrame:

@@ -15,6 +15,7 @@ GRANT USAGE ON SCHEMA jomap TO jomap_reader, jomap_loader, jomap_pipeline;
 GRANT SELECT ON jomap.schema_migrations, jomap.intersections, jomap.movements, jomap.tod_periods, jomap.holidays,
     jomap.clock_offsets, jomap.detectors, jomap.calibration_counts TO jomap_reader, jomap_loader, jomap_pipeline;
 GRANT EXECUTE ON FUNCTION jomap.add_partition TO jomap_loader, jomap_pipeline;
+GRANT EXECUTE ON FUNCTION jomap.add_month TO jomap_pipeline;
 
 -- The reader sees results, and nothing of any single trip.
 GRANT SELECT ON jomap.cycle_demand, jomap.alpha_priors, jomap.calibration, jomap.signal_plans, jomap.runs, jomap.demand_15min, jomap.demand_hourly,
@@ -30,4 +31,4 @@ GRANT SELECT ON jomap.source_changes TO jomap_loader;
 -- The pipeline reads source rows and replaces results.
 GRANT SELECT ON jomap.cv_points, jomap.signal_events, jomap.source_changes, jomap.prunings TO jomap_pipeline;
 GRANT SELECT, INSERT, UPDATE, DELETE ON jomap.cycle_demand, jomap.alpha_priors, jomap.calibration, jomap.signal_plans, jomap.runs, jomap.day_summaries,
-    jomap.peak_tracks, jomap.corridor_tracks, jomap.stored_quarter_hours, jomap.zone_offsets TO jomap_pipeline;
+    jomap.peak_tracks, jomap.corridor_tracks, jomap.prepared_days, jomap.stored_quarter_hours, jomap.zone_offsets TO jomap_pipeline;

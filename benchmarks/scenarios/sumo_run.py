@@ -25,9 +25,9 @@ TRACK_COLUMNS = {
 }
 
 
-def run_sumo(scenario: Scenario, seed: int, folder: Path) -> dict[str, pd.DataFrame]:
-    """The tables of a `Simulation`. SUMO's own files are left in `folder`."""
-    vehicles, tracks = drive(scenario, seed, folder, logged=[scenario.studied])
+def run_sumo(scenario: Scenario, seed: int, folder: Path, outputs: Iterable[str] = ()) -> dict[str, pd.DataFrame]:
+    """The tables of a `Simulation`. SUMO's own files are left in `folder`, with those that `outputs` ask for."""
+    vehicles, tracks = drive(scenario, seed, folder, [scenario.studied], outputs)
     vehicles = vehicles[["depart_s"]].join([visitors(vehicles, scenario.studied), vehicles[["type", "speed_factor"]]])
     stop_lines = read_stop_lines(scenario, scenario.studied, folder)
     return {
@@ -38,7 +38,9 @@ def run_sumo(scenario: Scenario, seed: int, folder: Path) -> dict[str, pd.DataFr
     }
 
 
-def drive(scenario: Scenario, seed: int, folder: Path, logged: Iterable[int]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def drive(
+    scenario: Scenario, seed: int, folder: Path, logged: Iterable[int], outputs: Iterable[str] = ()
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The vehicles, and the tracks of their front bumpers."""
     _call(
         "netconvert",
@@ -67,6 +69,7 @@ def drive(scenario: Scenario, seed: int, folder: Path, logged: Iterable[int]) ->
         "--fcd-output=tracks.parquet",
         "--fcd-output.attributes=x,y,speed,angle,lane",
         "--no-step-log",
+        *outputs,
     )
     return vehicles, _read_tracks(folder / "tracks.parquet")
 

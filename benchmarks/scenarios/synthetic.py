@@ -5,7 +5,7 @@ so they overhang it a little. The traffic depends on the seed, the id and the st
 """
 
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -63,25 +63,28 @@ def synthetic_site(
 
 
 def synthetic_city(
-    intersections: int, *, start: str, hours: float, penetration: float = 0.1, seed: int = 0
+    intersections: int, *, start: str, hours: float, penetration: float = 0.1, seed: int = 0, actuated: Container = ()
 ) -> Iterator[Site]:
-    """Signals "1" to `intersections`, one north-south corridor at a time so that memory does not grow with the city."""
+    """Signals "1" to `intersections`, one north-south corridor at a time. Only the ids in `actuated` run no plan."""
     begin = pd.Timestamp(start, tz=CITY_TIMEZONE)
     for corridor, first in enumerate(range(0, intersections, SIGNALS_PER_CORRIDOR)):
         ids = [str(number + 1) for number in range(first, min(first + SIGNALS_PER_CORRIDOR, intersections))]
         row, column = divmod(corridor, CORRIDORS_PER_ROW)
         place = CITY.moved(column * CORRIDOR_SPACING_M, row * CORRIDOR_SPACING_M)
-        yield _corridor(ids, place, begin, hours, penetration, seed)
+        signals = {one: Conditions(is_actuated=one in actuated) for one in ids}
+        yield _corridor(signals, place, begin, hours, penetration, seed)
 
 
 def _label(name: str, seed: int, begin: pd.Timestamp) -> str:
     return f"{name}-{seed}-{begin:%y%m%d%H%M}"
 
 
-def _corridor(ids: list[str], place: Place, begin: pd.Timestamp, hours: float, penetration: float, seed: int) -> Site:
-    label = _label(f"corridor{ids[0]}", seed, begin)
+def _corridor(
+    conditions: dict[str, Conditions], place: Place, begin: pd.Timestamp, hours: float, penetration: float, seed: int
+) -> Site:
+    label = _label(f"corridor{next(iter(conditions))}", seed, begin)
     rng = np.random.default_rng(zlib.crc32(label.encode()))
-    signals = [run_crossroads(intersection_id, begin, hours, 1.0, rng) for intersection_id in ids]
+    signals = [run_crossroads(one, begin, hours, 1.0, rng, own) for one, own in conditions.items()]
     trips = _stitch(signals)
     connected = rng.random(sum(map(len, trips))) < penetration
 

@@ -6,17 +6,18 @@ import platform
 import sys
 import tempfile
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from statistics import median
 
 from benchmarks.markdown import markdown_table, rewrite
 from benchmarks.speed import solver
-from benchmarks.speed.city import FEEDS, RESULTS, City
+from benchmarks.speed.city import DAY, FEEDS, RESULTS, City
+from benchmarks.speed.files import city_files
+from benchmarks.speed.release import release_load_s, unpack_release
 from benchmarks.speed.sizing import Costs, sizing_table
 from benchmarks.speed.stages import stage_shares
 from benchmarks.speed.timing import jomap_command, medians, output_of
-from benchmarks.speed.year import query_a_week
+from benchmarks.speed.year import query_a_day
 from jomap.store.connection import Database
 from jomap.store.embedded import embedded_database
 
@@ -34,25 +35,16 @@ Measure = tuple[str, str, str]
 
 
 class Benchmark:
-    def __init__(self, server: Database, repeats: int, few: int, many: int) -> None:
-        self._server, self._repeats, self._few, self._many = server, repeats, few, many
+    def __init__(self, server: Database, repeats: int, few: int, many: int, days: int) -> None:
+        self._server, self._repeats, self._few, self._many, self._days = server, repeats, few, many, days
         self.blocks: dict[str, str] = {}
 
     def measures(self) -> Iterator[Measure]:
         yield from self._solver()
         yield from self._start_up()
-        loads = []
-        for _ in range(self._repeats):
-            few = City.load(self._server, "few", self._few)
-            loads.append((few.load_s, few.bare_write_s()))
-        yield _ratio("`jomap load` against a bare COPY in", *map(median, zip(*loads, strict=True)))
-        many = City.load(self._server, "many", self._many)
-        yield from self._scaling(few, many)
-        yield from self._night(few, many)
-        week = query_a_week(many, self._repeats)
-        name = f"A week of `demand_15min`, out of {week.stored_rows:,} cycles, against fetching its cycles"
-        yield _ratio(name, week.view_s, week.bare_s)
-        yield "Rows that this query reads", f"{week.rows_read:,}", f"The week has {week.week_rows:,}"
+        yield from self._loading()
+        yield from self._night()
+        yield from self._scaling()
 
     def _solver(self) -> Iterator[Measure]:
         found = solver.compare(max(self._repeats, 7))
@@ -73,52 +65,59 @@ class Benchmark:
         yield "`jomap --help`", f"{help_s:.2f} s", ""
         yield "Parsing the DAG file, once Airflow is imported", f"{parse_s:.2f} s", ""
 
-    def _scaling(self, few: City, many: City) -> Iterator[Measure]:
-        dense = City.load(self._server, "dense", self._few, penetration=1)
-        few.night_s(0)  # Compiles.
-        few_s, many_s, dense_s = medians(self._repeats, *(partial(city.night_s, 0) for city in (few, many, dense)))
-        name = f"Time per intersection with no history, in a city of {self._many} against one of {self._few}"
-        yield _ratio(name, many_s / self._many, few_s / self._few)
-        points = dense.size("cv_points")[0] / few.size("cv_points")[0]
-        name = f"A night with no history, on {points:.0f} times the points against the usual number"
-        yield _ratio(name, dense_s, few_s)
+    def _loading(self) -> Iterator[Measure]:
+        rounds = []
+        with tempfile.TemporaryDirectory() as release:
+            has_release = unpack_release(Path(release))
+            for _ in range(self._repeats):
+                few, files = City.load(self._server, "few", self._few), city_files(self._few, DAY)
+                release_s = release_load_s(self._server, Path(release), files) if has_release else 0
+                rounds.append((few.load_s, few.bare_write_s(), release_s))
+        load_s, bare_s, release_s = map(median, zip(*rounds, strict=True))
+        yield _ratio("`jomap load` against a bare COPY in", load_s, bare_s)
+        if has_release:
+            yield _ratio("`jomap load` against that of version 0.1.0", load_s, release_s)
 
-        peaks_mb = []
-
-        def command_s(jobs: int) -> float:
-            elapsed_s, peak_mb = many.night_command(jobs)
-            peaks_mb.append(peak_mb)
-            return elapsed_s
-
-        many.night_s()  # Finds out, once, that there is no history.
-        one_s, two_s = medians(self._repeats + 2, partial(command_s, 1), partial(command_s, 2))
-        yield "Two workers against one", f"{one_s / two_s:.2f} times as fast", f"{two_s:.3g} s against {one_s:.3g} s"
-        self._worker_mb, dense_mb = max(peaks_mb), dense.night_command(1)[1]
-        yield "Peak memory of a worker", f"{self._worker_mb:.0f} MB", f"{dense_mb:.0f} MB with those extra points"
-        yield f"Peak memory of `jomap load`, on {many.size(*FEEDS)[0]:,} rows", f"{many.load_peak_mb:.0f} MB", ""
-
-    def _night(self, few: City, many: City) -> Iterator[Measure]:
-        few.add_history()
-        few.night_s()
-        repeats = max(self._repeats, 7)
-        night_s, bare_s, short_s = medians(repeats, few.night_s, few.bare_read_s, partial(few.night_s, 1))
-        yield _ratio("A night's run against the bare read", night_s, bare_s)
-        yield _ratio("A night with 28 days of history against 1", night_s, short_s)
-        shares = [[stage, f"{share:.0%}"] for stage, share in stage_shares(few).items()]
+    def _night(self) -> Iterator[Measure]:
+        city = City.load(self._server, "night", self._few, with_history=True)
+        night_s, bare_s = medians(self._repeats, city.night_s, city.bare_read_s)
+        self._run_s = night_s / self._few
+        yield _ratio("All that one more date costs, against the bare read", night_s, bare_s)
+        shares = [[stage, f"{share:.0%}"] for stage, share in stage_shares(city).items()]
         self.blocks["stages"] = markdown_table(["Stage", "Share of a night"], shares, text_columns=1)
+        day = query_a_day(city, max(self._repeats, 7), self._days)
+        name = f"A day of `demand_15min` out of {day.stored_rows:,} rows, by `bin_start` against by `service_date`"
+        yield _ratio(name, day.by_bin_s, day.by_date_s)
 
+    def _scaling(self) -> Iterator[Measure]:
+        """The large city is timed once, between timings of the small one."""
+        few, many = City.load(self._server, "few", self._few), City.load(self._server, "many", self._many)
+        few_s = [few.night_s() for _ in range(self._repeats)]
+        one_s, one_mb = many.night_command(1)
+        few_s += [few.night_s() for _ in range(self._repeats)]
+        two_s, two_mb = many.night_command(2)
+        name = f"Time per signal with no history, in a city of {self._many} against one of {self._few}"
+        yield _ratio(name, one_s / self._many, median(few_s) / self._few)
+        yield "Two workers against one", f"{one_s / two_s:.2f} times as fast", f"{two_s:.3g} s against {one_s:.3g} s"
+        yield "Peak memory of a worker", f"{max(one_mb, two_mb):.0f} MB", ""
+        yield f"Peak memory of `jomap load`, on {many.size(*FEEDS)[0]:,} rows", f"{many.load_peak_mb:.0f} MB", ""
+        self._size(many, max(one_mb, two_mb))
+        name = f"Signal-days redone after one late row at one signal, among {self._many}"
+        yield name, str(many.redone_after_a_late_row()), "Its own, and those of the signals that pool with it"
+
+    def _size(self, many: City, worker_mb: float) -> None:
         with many.database.connect() as session:
-            session.execute_alone(f"VACUUM FULL {', '.join('jomap.' + table for table in RESULTS)}")
-            version = session.value("SHOW server_version")
-        totals = (many.load_s, many.size(*FEEDS)[1], many.size(*RESULTS)[1])
-        costs = Costs(night_s / self._few, *(total / self._many for total in totals), self._worker_mb)
+            version = session.value("SHOW server_version").split()[0]
+        totals = (many.load_s, many.size(*FEEDS)[1], many.size(*RESULTS, "stored_quarter_hours")[1])
+        costs = Costs(self._run_s, *(total / self._many for total in totals), worker_mb)
         self.blocks["sizing"] = sizing_table(costs)
         points, events, cycles = (many.size(table)[0] / self._many for table in (*FEEDS, "cycle_demand"))
         self.blocks["setting"] = (
             f"Measured on {os.cpu_count()} {platform.machine()} cores, shared with PostgreSQL {version} at its default "
-            f"settings. An intersection-day has {points:,.0f} points,\n{events:,.0f} events and {cycles:,.0f} "
-            f"movement-cycles. With 28 days of history it takes **{costs.run_s:.2f} s** to run.\nIt occupies "
-            f"{costs.source_bytes / 1e6:.0f} MB as source rows and {costs.result_bytes / 1e6:.1f} MB as results."
+            f"settings. A signal's day has {points:,.0f} points,\n{events:,.0f} events and {cycles:,.0f} "
+            f"movement-cycles. It takes **{costs.load_s:.2f} s** to load, and with 28 days of history "
+            f"**{costs.run_s:.2f} s** to run.\nIt occupies {costs.source_bytes / 1e6:.0f} MB as source rows and "
+            f"{costs.result_bytes / 1e6:.1f} MB as results."
         )
 
 
@@ -129,9 +128,9 @@ def _ratio(name: str, measured_s: float, against_s: float) -> Measure:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=3, metavar="N", help="timings behind each median")
-    parser.add_argument("--quick", action="store_true", help="1 and 2 intersections, to try it; rewrites nothing")
+    parser.add_argument("--quick", action="store_true", help="2 and 3 signals, to try it; rewrites nothing")
     arguments = parser.parse_args()
-    sizes = (1, 2) if arguments.quick else (10, 100)
+    sizes = (2, 3, 10) if arguments.quick else (10, 300, 365)
     with tempfile.TemporaryDirectory() as home, embedded_database(Path(home)) as server:
         benchmark, measures = Benchmark(server, max(arguments.repeats, 1), *sizes), []
         for measure in benchmark.measures():

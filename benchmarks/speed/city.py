@@ -1,6 +1,5 @@
 """Generated cities, each in a database of its own."""
 
-import shutil
 import tempfile
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -8,43 +7,31 @@ from functools import partial
 from pathlib import Path
 from typing import Self
 
-from benchmarks.scenarios.synthetic import CITY_TIMEZONE, synthetic_city
+from benchmarks.scenarios.synthetic import CITY_TIMEZONE
+from benchmarks.speed.files import city_files
 from benchmarks.speed.timing import jomap_command, seconds
 from jomap.core.service_day import ServiceDay, utc
+from jomap.jobs.batch import pick_intersections, summarise_batch
 from jomap.jobs.parallel import run_all
 from jomap.jobs.request import Request
 from jomap.pipeline.pool import record_of
 from jomap.settings import Settings
-from jomap.store.configuration import intersection_ids
 from jomap.store.connection import Database
+from jomap.store.days import RESULT_TABLES
 from jomap.store.schema import migrate
 
 DAY = date(2025, 6, 11)
-FILES = Path(__file__).parents[2] / "build" / "speed"
+_DAY_BEFORE = DAY - timedelta(days=1)
+_SPAN_S = ServiceDay(DAY, CITY_TIMEZONE).span_s
 FEEDS = ("cv_points", "signal_events")
-RESULTS = ("cycle_demand", "alpha_priors", "calibration", "peak_tracks", "runs", "day_summaries")
+RESULTS = (*RESULT_TABLES, "runs", "day_summaries")
 
 
-def city_files(intersections: int, day: date = DAY, penetration: float = 0.1) -> Path:
-    """A data set folder with a part for each corridor, kept for later runs."""
-    folder = FILES / f"{intersections}-{day}-{penetration}"
-    if not folder.exists():
-        scratch = FILES / "unfinished"
-        shutil.rmtree(scratch, ignore_errors=True)
-        for index, part in enumerate(synthetic_city(intersections, start=str(day), hours=24, penetration=penetration)):
-            part.write(scratch / f"corridor-{index}")
-        scratch.rename(folder)
-    return folder
-
-
-def new_database(server: Database, name: str) -> Database:
+def empty_database(server: Database, name: str) -> Database:
     with server.connect() as session:
         session.execute_alone(f"DROP DATABASE IF EXISTS {name}")
         session.execute_alone(f"CREATE DATABASE {name}")
-    database = Database(server.url.set(database=name))
-    with database.connect() as session:
-        migrate(session)
-    return database
+    return Database(server.url.set(database=name))
 
 
 def settle(database: Database) -> None:
@@ -62,12 +49,19 @@ class City:
     load_peak_mb: float
 
     @classmethod
-    def load(cls, server: Database, name: str, intersections: int, penetration: float = 0.1) -> Self:
-        database, folder = new_database(server, name), city_files(intersections, DAY, penetration)
-        measured = jomap_command("load", folder, "--db", database.url_with_password)
+    def load(cls, server: Database, name: str, signals: int, with_history: bool = False) -> Self:
+        """As it stands before the night of `DAY`."""
+        database = empty_database(server, name)
+        with database.connect() as session:
+            migrate(session)
+        if with_history:
+            _add_history(database, signals)
+        measured = jomap_command("load", city_files(signals, DAY), "--db", database.url_with_password)
         settle(database)
         with database.connect() as session:
-            return cls(database, intersection_ids(session), *measured)
+            for table in RESULTS:
+                session.execute(f"CREATE TABLE kept_{table} AS TABLE jomap.{table}")
+        return cls(database, pick_intersections(database, (), Settings()), *measured)
 
     def size(self, *tables: str) -> tuple[int, int]:
         """Their rows, and their bytes with indexes."""
@@ -77,43 +71,40 @@ class City:
             query = f"SELECT sum(pg_total_relation_size(relid)) FROM ({parts}) parts"
             return rows, sum(int(session.value(query, {"table": f"jomap.{table}"})) for table in tables)
 
-    def add_history(self) -> None:
-        """Load and run the day before. Copy its summary back over four weeks, as if those rows had been pruned."""
-        before = DAY - timedelta(days=1)
-        jomap_command("load", city_files(len(self.ids), before), "--db", self.database.url_with_password)
-        settle(self.database)
-        self.run(before, Settings())
-        with self.database.connect() as session:
-            session.execute("DELETE FROM jomap.day_summaries WHERE service_date <> %s", [before])
-            session.execute(
-                "INSERT INTO jomap.day_summaries SELECT intersection_id, service_date - back, fingerprint || back, "
-                "layout, jsonb_set(provenance, '{extents_us}', '{\"cv_points\": [0, 1]}'), format, payload, "
-                "scale_payload FROM jomap.day_summaries, generate_series(1, 28) back"
-            )
-        self.run(before, Settings())
-
     def forget_night(self) -> None:
+        """The day before is left without its tail again, too."""
         with self.database.connect() as session:
             for table in RESULTS:
-                session.execute(f"DELETE FROM jomap.{table} WHERE service_date = %s", [DAY])
-                session.execute_alone(f"VACUUM jomap.{table}")
+                session.execute(f"TRUNCATE jomap.{table}; INSERT INTO jomap.{table} TABLE kept_{table}")
+            session.execute("CHECKPOINT")
 
-    def night_s(self, history_days: int = 28) -> float:
-        """From the first read to the last commit, with the day's own summary still to be made."""
+    def night_s(self) -> float:
+        """From the first read to the last commit: the day's summary, its result, and the tail of the day before."""
         self.forget_night()
         record_of.cache_clear()  # A night's worker starts with none of the records that an earlier timing made.
-        # The look-back's days were run with 28 days of history, and any other number would make them stale.
-        schedule = {} if history_days == 28 else {"look_back_days": 0}
-        settings = Settings(method={"history_days": history_days}, schedule=schedule)
-        return seconds(lambda: self.run(DAY, settings))
+        return seconds(lambda: _run(self.database, self.ids, DAY))
 
     def night_command(self, jobs: int) -> tuple[float, float]:
         self.forget_night()
         return jomap_command("run", "--date", DAY, "--jobs", jobs, "--db", self.database.url_with_password)
 
+    def redone_after_a_late_row(self) -> int:
+        """Signal-days, after a night. The row is a further report of a CV at a signal in the middle of the city."""
+        with self.database.connect() as session:
+            session.execute(
+                "INSERT INTO jomap.cv_points (trip_id, ts, lat, lon) "
+                "SELECT trip_id, ts + interval '1 s', p.lat, p.lon FROM jomap.cv_points p, jomap.intersections i "
+                "WHERE intersection_id = %s AND jomap.grid_cell(p.lon, p.lat) = jomap.grid_cell(i.lon, i.lat) "
+                "AND ts > %s LIMIT 1",
+                [self.ids[len(self.ids) // 2], utc(sum(_SPAN_S) / 2)],
+            )
+            before = session.value("SELECT max(finished_at) FROM jomap.runs")
+            jomap_command("run", "--date", DAY, "--jobs", 2, "--db", self.database.url_with_password)
+            return session.value("SELECT count(*) FROM jomap.runs WHERE finished_at > %s", [before])
+
     def bare_read_s(self) -> float:
         """A binary COPY of the day's rows of both feeds, thrown away."""
-        span = list(map(utc, ServiceDay(DAY, CITY_TIMEZONE).span_s))
+        span = list(map(utc, _SPAN_S))
         copy = "COPY (SELECT * FROM jomap.{} WHERE ts >= %s AND ts < %s) TO STDOUT (FORMAT binary)"
         with self.database.connect() as session, Path("/dev/null").open("wb") as sink:
             return sum(seconds(partial(session.copy, copy.format(table), sink, span)) for table in FEEDS)
@@ -131,7 +122,24 @@ class City:
                     session.execute("DROP TABLE bare")
         return elapsed_s
 
-    def run(self, day: date, settings: Settings) -> None:
-        outcomes = [one.outcome for one in run_all(self.database, self.ids, Request(day, day), settings, jobs=1)]
-        if outcomes != ["ok"] * len(self.ids):
-            raise SystemExit(f"The run did other work than was to be timed: {outcomes}")
+
+def _add_history(database: Database, signals: int) -> None:
+    """Load and run the day before. Copy its summary back over five weeks, as if those rows had been pruned."""
+    jomap_command("load", city_files(signals, _DAY_BEFORE), "--db", database.url_with_password)
+    settle(database)
+    ids = pick_intersections(database, (), Settings())
+    summarise_batch(database, ids, Request(_DAY_BEFORE, _DAY_BEFORE), Settings())
+    with database.connect() as session:
+        session.execute("DELETE FROM jomap.day_summaries WHERE service_date <> %s", [_DAY_BEFORE])
+        session.execute(
+            "INSERT INTO jomap.day_summaries SELECT intersection_id, service_date - back, fingerprint || back, "
+            "layout, jsonb_set(provenance, '{extents_us}', '{\"cv_points\": [0, 1]}'), format, payload, "
+            "scale_payload FROM jomap.day_summaries, generate_series(1, 35) back"
+        )
+    _run(database, ids, _DAY_BEFORE)
+
+
+def _run(database: Database, ids: list[str], day: date) -> None:
+    outcomes = [one.outcome for one in run_all(database, ids, Request(day, day), Settings(), jobs=1)]
+    if outcomes != ["ok"] * len(ids):
+        raise SystemExit(f"The run did other work than was to be timed: {outcomes}")

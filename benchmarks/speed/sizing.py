@@ -7,7 +7,6 @@ from benchmarks.markdown import markdown_table
 
 SIGNALS = (100, 1_000, 10_000)
 _NIGHT_H, _WEEKEND_H = 1, 48
-_DAYS_A_NIGHT = 2  # The day before is redone once the rows of its tail have come.
 _SOURCE_DAYS = 90
 
 
@@ -24,7 +23,7 @@ class Costs:
 
 def sizing_table(costs: Costs) -> str:
     def needs(signals: int) -> dict[str, str]:
-        night_h, year_h = (days * signals * costs.run_s / 3600 for days in (_DAYS_A_NIGHT, 365))
+        night_h, year_h = (days * signals * costs.run_s / 3600 for days in (1, 365))
         nightly, backfill = ceil(night_h / _NIGHT_H), ceil(year_h / _WEEKEND_H)
         return {
             "Minutes for one worker to run a night": f"{60 * night_h:,.0f}",

@@ -7,38 +7,31 @@ from functools import wraps
 from unittest.mock import patch
 
 from benchmarks.speed.city import City
-from jomap.feeds.rows import Events, Points
+from jomap.jobs import intersection, summaries
 from jomap.pipeline import day, estimate, summarise
-from jomap.priors.scale_evidence import ScaleEvidence
-from jomap.priors.summary import DaySummary
-from jomap.signals.cycles import SignalLog
+from jomap.pipeline.prepare import PreparedDay
 from jomap.store import days
 from jomap.store.feeds import StoredFeeds
 
-BOTH = (summarise, estimate)
 STAGES = {
     "Reading source rows": [(StoredFeeds, "points"), (StoredFeeds, "events")],
-    "Sorting and fingerprints": [(feed, name) for feed in (Points, Events) for name in ("cleaned", "digest")],
-    "Events to cycles": [(SignalLog, "cycles")],
-    "Points to queue readings": [(stage, name) for stage in BOTH for name in ("observe_repaired", "find_doubts")],
-    "Summaries and priors": [
-        *((stage, name) for stage in BOTH for name in ("summarise", "fit_priors")),
-        *((DaySummary, name) for name in ("to_bytes", "from_bytes")),
-        (days, "read_summary"),
+    "Tracks, timing, repairs and checks": [
+        (summarise, "observe_repaired"),
+        (PreparedDay, "of"),
+        (estimate, "_observe"),
     ],
-    "Pooling": [
-        (summarise, "scale_evidence"),
-        (ScaleEvidence, "to_bytes"),
-        *((day, name) for name in ("gather_evidence", "pool")),
-    ],
+    "Summaries and priors": [(summarise.OwnRows, "summary"), (days, "read_summary"), (estimate, "day_priors")],
+    "Pooling": [(day, "gather_evidence"), (day, "pool")],
     "JO-MAP and its baselines": [(estimate, "estimate_jointly")],
-    "The smoother, for the summary and the result": [
-        (summarise, "cycle_parts"),
-        (summarise, "with_evidence"),
-        (estimate, "smooth"),
+    "The smoother, for the summary and the result": [(summarise, "with_evidence"), (estimate, "smooth")],
+    "Turns and measures": [(estimate, "lay_out")],
+    "The last cycles of the day before": [(intersection.IntersectionJob, "_finish"), (day, "estimate_tail")],
+    "Writing, with the quarter-hours": [
+        (estimate, "cycle_rows"),
+        (days, "replace_day"),
+        (days, "write_summary"),
+        (summaries, "write_prepared"),
     ],
-    "Data checks": [(estimate, "check_observation")],
-    "Writing": [(estimate, "cycle_rows"), (days, "replace_day"), (days, "write_summary")],
 }
 
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from statistics import median
 
 Timed = Callable[[], float]
@@ -23,8 +24,8 @@ def medians(repeats: int, *timed: Timed) -> list[float]:
     return [median(times) for times in zip(*rounds, strict=True)]
 
 
-def jomap_command(*arguments: object) -> tuple[float, float]:
-    """Its seconds, and its peak resident memory in MB."""
+def jomap_command(*arguments: object, folder: Path | None = None) -> tuple[float, float]:
+    """Its seconds, and its peak resident memory in MB. In a `folder` that is a checkout, that checkout's code runs."""
     # Linux starts a child's peak from its parent's size, so a small process goes in between.
     script = (
         "import resource, subprocess, sys, time; start = time.perf_counter(); "
@@ -32,12 +33,12 @@ def jomap_command(*arguments: object) -> tuple[float, float]:
         "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)"
     )
     command = [sys.executable, "-c", script, sys.executable, "-m", "jomap", *map(str, arguments)]
-    elapsed_s, peak_mb = map(float, output_of(command).split())
+    elapsed_s, peak_mb = map(float, output_of(command, folder).split())
     return elapsed_s, peak_mb
 
 
-def output_of(command: list[str], **variables: str) -> str:
-    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | variables)
+def output_of(command: list[str], folder: Path | None = None, **variables: str) -> str:
+    done = subprocess.run(command, capture_output=True, text=True, cwd=folder, env=os.environ | variables)
     if done.returncode:
         raise SystemExit(done.stderr)
     return done.stdout

@@ -1,63 +1,55 @@
-"""One intersection's week from `demand_15min`, out of a year of results for 20."""
+"""One day of `demand_15min` out of a year of results, as a BI tool asks for it."""
 
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import partial
 
+from benchmarks.scenarios.synthetic import CITY_TIMEZONE
 from benchmarks.speed.city import DAY, City
 from benchmarks.speed.timing import medians, seconds
+from jomap.core.service_day import ServiceDay, dates_between, utc
+from jomap.store.connection import Session
+from jomap.store.partitions import partition_results
 
-_SHIFTED = {
-    "cycle_demand": {
-        "cycle_start": "cycle_start - back * interval '24 h'",
-        "cycle_end": "cycle_end - back * interval '24 h'",
-    },
-    "runs": {},
-}
+_SHIFTS = {"date": "{} - back", "timestamp": "{} - back * interval '24 h'"}
+_DAY_OF = {"stored_quarter_hours": "cycle_date", "runs": "service_date"}
 
 
 @dataclass(frozen=True)
-class WeekQuery:
+class DayQuery:
     stored_rows: int
-    week_rows: int
-    rows_read: int
-    view_s: float
-    bare_s: float
-    """Fetching the week's rows of cycle_demand as they are."""
+    by_bin_s: float
+    by_date_s: float
 
 
-def rows_read(plan: dict) -> float:
-    """Of the stored quarter-hours, by a plan from EXPLAIN ANALYZE."""
-    own = plan.get("Relation Name", "").startswith("stored_quarter_hours")
-    read = own * (plan["Actual Rows"] + plan.get("Rows Removed by Filter", 0)) * plan["Actual Loops"]
-    return read + sum(map(rows_read, plan.get("Plans", ())))
-
-
-def query_a_week(city: City, repeats: int, days: int = 365) -> WeekQuery:
-    """Fills the year with copies of the night's results, in the order in which nightly runs would write them."""
+def query_a_day(city: City, repeats: int, days: int) -> DayQuery:
+    """Fills the days before with copies of the night's quarter-hours, in the order in which nights would write them."""
     with city.database.connect() as session:
-        session.execute("SET maintenance_work_mem = '512MB'")
-        indexes = session.rows("SELECT indexname, indexdef FROM pg_indexes WHERE tablename = 'cycle_demand'")
-        session.execute("ALTER TABLE jomap.cycle_demand DROP CONSTRAINT cycle_demand_pkey, SET UNLOGGED")
-        session.execute(f"DROP INDEX IF EXISTS {', '.join('jomap.' + index['indexname'] for index in indexes)}")
-        for table, shifted in _SHIFTED.items():
-            session.execute(f"CREATE TEMP TABLE night AS SELECT * FROM jomap.{table} WHERE intersection_id::int <= 20")
-            session.execute(f"TRUNCATE jomap.{table}")
-            names = session.rows("SELECT * FROM night LIMIT 1")[0]
-            columns = ", ".join((shifted | {"service_date": "service_date - back"}).get(name, name) for name in names)
-            insert = f"INSERT INTO jomap.{table} SELECT {columns} FROM night, (SELECT %s) shift (back)"
-            for back in reversed(range(days)):
-                session.execute(insert, [back])
-            session.execute("DROP TABLE night")
-        for index in indexes:
-            session.execute(index["indexdef"])
-        session.execute("ANALYZE jomap.cycle_demand, jomap.runs; RESET jit")
-
-        first = DAY - timedelta(days=days // 2 + 3)
-        where = f"WHERE intersection_id = '1' AND service_date BETWEEN '{first}' AND '{first + timedelta(days=6)}'"
-        view, bare = (f"SELECT * FROM jomap.{name} {where}" for name in ("demand_15min", "cycle_demand"))
-        return WeekQuery(
-            session.value("SELECT count(*) FROM jomap.cycle_demand"),
-            len(session.rows(bare)),
-            round(rows_read(session.value(f"EXPLAIN (ANALYZE, FORMAT json) {view}")[0]["Plan"])),
-            *medians(repeats, *(lambda text=text: seconds(lambda: session.rows(text)) for text in (view, bare))),
+        partition_results(session, dates_between(DAY - timedelta(days=days), DAY))
+        for table, day_column in _DAY_OF.items():
+            _copy_back(session, table, day_column, days)
+        day = DAY - timedelta(days=min(days // 2, 30))  # The copies keep the offset of summer time.
+        start, end = map(utc, ServiceDay(day, CITY_TIMEZONE).span_s)
+        session.execute("RESET jit")
+        by_bin, by_date = (
+            partial(session.rows, f"SELECT * FROM jomap.demand_15min WHERE {where}")
+            for where in (f"bin_start >= '{start}' AND bin_start < '{end}'", f"service_date = '{day}'")
         )
+        if not 0 < len(by_bin()) == len(by_date()):
+            raise SystemExit("The two queries give different rows")
+        stored_rows = session.value("SELECT count(*) FROM jomap.stored_quarter_hours")
+        return DayQuery(stored_rows, *medians(repeats, partial(seconds, by_bin), partial(seconds, by_date)))
+
+
+def _copy_back(session: Session, table: str, day_column: str, days: int) -> None:
+    session.execute(f"CREATE TEMP TABLE night AS SELECT * FROM jomap.{table} WHERE {day_column} = %s", [DAY])
+    session.execute(f"TRUNCATE jomap.{table}")
+    columns = session.rows(
+        "SELECT column_name AS name, split_part(data_type, ' ', 1) AS type FROM information_schema.columns "
+        "WHERE table_schema = 'jomap' AND table_name = %s ORDER BY ordinal_position",
+        [table],
+    )
+    shifted = ", ".join(_SHIFTS.get(one["type"], "{}").format(one["name"]) for one in columns)
+    for back in reversed(range(days)):
+        session.execute(f"INSERT INTO jomap.{table} SELECT {shifted} FROM night, (SELECT %s) shift (back)", [back])
+    session.execute(f"DROP TABLE night; ANALYZE jomap.{table}")

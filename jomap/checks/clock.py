@@ -1,14 +1,18 @@
 """The controller's clock against GPS time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from jomap.checks.finding import Finding
 from jomap.core.arrays import Bools, Floats
 from jomap.core.labels import Flag
-from jomap.observation.observe import Observation
 from jomap.signals.clock_fit import StartsAndCycles
 from jomap.signals.cycles import SignalLog
 from jomap.signals.queue_starts import TOLERANCE_S, green_starts_s, leads_s, matches, queue_starts_s
+from jomap.site.configuration import DayConfig
+from jomap.site.records import Movement
+from jomap.trajectories.passages import LineTraffic
 
 WIDEST_OFFSET_S = 15 * 3_600
 """The largest offset that is tried. No time zone is more than 14 h from UTC."""
@@ -39,9 +43,9 @@ _ROUGH_ZONE_S = 30
 """How near it an offset must be, to be called a wrong time zone. Assumed: the clock may have drifted as well."""
 
 
-def clock_offset_s(observation: Observation, log: SignalLog) -> tuple[float, Finding | None]:
+def clock_offset_s(config: DayConfig, traffic: Sequence[LineTraffic], log: SignalLog) -> tuple[float, Finding | None]:
     """How far `log` runs ahead of the tracks, if that is plain. The wider the log, the larger the offsets found."""
-    pairs = starts_and_cycles(observation, log)
+    pairs = starts_and_cycles(config.movements, traffic, log)
     count = sum(len(starts_s) for starts_s, _ in pairs)
     as_given = sum(matches(*pair) for pair in pairs)
     logged = sum(int(np.sum(cycles.is_valid_at(starts_s))) for starts_s, cycles in pairs)
@@ -66,14 +70,13 @@ def clock_offset_s(observation: Observation, log: SignalLog) -> tuple[float, Fin
     if np.ptp(tied_s) > _ONE_PEAK_S:
         proof += ". The signal repeats itself, so whole cycles more or less fit too"
         proof += ", as would a wrong time zone" if len(zonal_s) and not _is_zonal(offset_s, _ROUGH_ZONE_S) else ""
-    return offset_s, _finding(offset_s, proof, observation)
+    return offset_s, _finding(offset_s, proof, config)
 
 
-def starts_and_cycles(observation: Observation, log: SignalLog) -> StartsAndCycles:
+def starts_and_cycles(movements: Sequence[Movement], traffic: Sequence[LineTraffic], log: SignalLog) -> StartsAndCycles:
     pairs = []
-    for lane_group in observation.movements:
-        movement = lane_group.movement
-        starts_s = queue_starts_s(lane_group.traffic, movement.turns)
+    for movement, line in zip(movements, traffic, strict=True):
+        starts_s = queue_starts_s(line, movement.turns)
         cycles = log.cycles(movement.phase_kind, movement.phase)
         if len(starts_s) and len(green_starts_s(cycles)):
             pairs.append((starts_s, cycles))
@@ -109,8 +112,7 @@ def _matches_by_shift(pairs: StartsAndCycles) -> Floats:
     return np.convolve(by_shift, np.ones(2 * int(TOLERANCE_S) + 1), "same")
 
 
-def _finding(offset_s: float, proof: str, observation: Observation) -> Finding:
-    config = observation.config
+def _finding(offset_s: float, proof: str, config: DayConfig) -> Finding:
     side = "ahead of" if offset_s > 0 else "behind"
     if _is_zonal(offset_s, _ROUGH_ZONE_S):
         evidence = (

@@ -13,7 +13,7 @@ from jomap.checks.configuration import check_configuration, hours_off_zone
 from jomap.checks.coverage import check_coverage
 from jomap.checks.finding import Finding
 from jomap.checks.nightly import check_observation
-from jomap.checks.repairs import observe_repaired, repair_findings
+from jomap.checks.repairs import log_findings, observe_repaired, repair_findings
 from jomap.checks.scale import check_counts, check_spacing
 from jomap.core.labels import Flag
 from jomap.core.service_day import dates_between
@@ -98,14 +98,14 @@ def _check_day(feeds: Feeds, config: DayConfig, counts: tuple[CalibrationCount, 
     log_lacks_cycles = bool(log.span_s) and not has_cycles
     if not config.movements:
         return _CheckedDay(config, 0, has_cycles, log_lacks_cycles, False, [])
-    rows = SourceRows.fetch(feeds, config)
+    rows = SourceRows.fetch(feeds, config, day.window_s)
     day_points = rows.points.between(*day.span_s)
     repaired = observe_repaired(config, rows)
     observation = repaired.observation
     of_day = observe(config, observation.points.between(*day.span_s), logged_timing(repaired.log, config.movements))
-    findings = list(repair_findings(repaired))
+    findings = [*repair_findings(repaired), *log_findings(observation, repaired.log)]
     # An offset that holds all day is still an error, as `clock_offsets` would put it right more exactly.
-    if len(repaired.clock) == 1 and (all_day := clock_offset_s(of_day, log)[1]):
+    if len(repaired.clock) == 1 and (all_day := clock_offset_s(config, of_day.traffic, log)[1]):
         findings = [all_day, *(one for one in findings if one.name != "clock_corrected")]
     findings += check_observation(of_day, repaired.log if repaired.clock else log)
     unused = {

@@ -15,7 +15,7 @@ def check_observation(observation: Observation, log: SignalLog) -> list[Finding]
     if any(finding.name == "sparse_reports" and finding.is_error for finding in findings):
         return findings
     lines = list(check_lines(observation))
-    offset_s, clock = clock_offset_s(observation, log)
+    offset_s, clock = clock_offset_s(observation.config, observation.traffic, log)
     findings += [*lines, *filter(None, [clock])]
     for lane_group in observation.movements:
         misdrawn = any(line.touches(lane_group.movement.label) for line in lines)

@@ -8,18 +8,18 @@ import numpy as np
 from jomap.checks.clock import clock_offset_s, starts_and_cycles
 from jomap.checks.coverage import clock_spans, log_gaps_s
 from jomap.checks.finding import Finding
-from jomap.core.arrays import Floats
 from jomap.core.labels import Flag
 from jomap.feeds.mending import Mending, mend
+from jomap.feeds.rows import Events
 from jomap.feeds.source_rows import SourceRows
-from jomap.observation.feed_gaps import TYPICAL_DAY
 from jomap.observation.observe import Observation, follow_lines, observe
 from jomap.observation.rests import rests_s
 from jomap.signals.clock_fit import WIDEST_CORRECTION_S, Stretch, corrected, fit_clock
 from jomap.signals.cycles import NO_SPANS, SignalLog
-from jomap.signals.timing import logged_timing
+from jomap.signals.timing import Timing, logged_timing
 from jomap.site.configuration import DayConfig
-from jomap.site.queue_geometry import QueueGeometry
+from jomap.site.records import Movement
+from jomap.trajectories.passages import LineTraffic
 
 _NOTABLE_SHARE = 0.005
 """Of a day's points, or of its trips. Assumed: every feed needs a few repairs, and `runs` counts them all."""
@@ -40,37 +40,38 @@ class Repaired:
         return round(ends_s[-1], 1) if ends_s else None
 
 
-def observe_repaired(
-    config: DayConfig,
-    rows: SourceRows,
-    geometry: Sequence[QueueGeometry] = (),
-    daily_shape: Floats = TYPICAL_DAY,
-    earlier_sightings: Sequence[Floats] = (),
-) -> Repaired:
+def observe_repaired(config: DayConfig, rows: SourceRows) -> Repaired:
+    """In the nominal geometry, and with no history."""
     points, mending = mend(rows.points, config.day.span_s)
-    events, moved_s, lines = rows.events, NO_SPANS, follow_lines(config, points)
-
-    def with_log(log: SignalLog) -> Observation:
-        timing = logged_timing(log, config.movements)
-        timing = replace(timing, flagged_s=timing.flagged_s | {Flag.CLOCK_CORRECTED: moved_s})
-        return observe(config, points, timing, geometry, daily_shape, lines, earlier_sightings)
-
-    observation = with_log(log := SignalLog(events))
-    clock = fit_clock(starts_and_cycles(observation, log))
+    lines, log = follow_lines(config, points), SignalLog(rows.events)
+    traffic = [lines[movement.approach_wkt] for movement in config.movements]
+    clock = fit_clock(starts_and_cycles(config.movements, traffic, log))
     # Under fixed-time control a wrong time zone also fits a small offset, but correcting that would hide it.
-    if clock and abs(clock_offset_s(observation, log)[0]) > WIDEST_CORRECTION_S:
+    if clock and abs(clock_offset_s(config, traffic, log)[0]) > WIDEST_CORRECTION_S:
         clock = []
-    if clock:
-        events, moved_s = corrected(events, clock)
-        observation = with_log(log := SignalLog(events))
-    if len(rested_s := rests_s(observation, log)):
-        observation = with_log(log := SignalLog(events, rested_s))
-    return Repaired(observation, log, mending, clock)
+    log, timing = repaired_timing(config.movements, traffic, rows.events, clock, log)
+    return Repaired(observe(config, points, timing, lines=lines), log, mending, clock)
+
+
+def repaired_timing(
+    movements: Sequence[Movement],
+    traffic: Sequence[LineTraffic],
+    events: Events,
+    clock: Sequence[Stretch],
+    as_logged: SignalLog | None = None,
+) -> tuple[SignalLog, Timing]:
+    """With the clock set right, and silences told from rests. `traffic` is by movement."""
+    events, moved_s = corrected(events, list(clock)) if clock else (events, NO_SPANS)
+    log = as_logged if as_logged and not clock else SignalLog(events)
+    if len(rested_s := rests_s(movements, traffic, log)):
+        log = SignalLog(events, rested_s)
+    timing = logged_timing(log, movements)
+    return log, replace(timing, flagged_s=timing.flagged_s | {Flag.CLOCK_CORRECTED: moved_s})
 
 
 def repair_findings(repaired: Repaired) -> Iterator[Finding]:
     """Warnings: the estimates allow for all of these."""
-    day, mending, log = repaired.observation.config.day, repaired.mending, repaired.log
+    day, mending = repaired.observation.config.day, repaired.mending
     points = repaired.observation.points.between(*day.span_s)
     trips, ask = np.count_nonzero(np.diff(points.trip)), "Nothing is needed, but the vendor may want to know"
     for name, count, among, what in (
@@ -90,7 +91,12 @@ def repair_findings(repaired: Repaired) -> Iterator[Finding]:
     if wrong:
         evidence = f"against GPS time the controller's clock read {', '.join(wrong)}, which was corrected"
         yield Finding("clock_corrected", False, evidence, "Have the controller's clock synchronised")
-    if spans := clock_spans(log_gaps_s(repaired.observation), day):
+
+
+def log_findings(observation: Observation, log: SignalLog) -> Iterator[Finding]:
+    """Warnings of the times at which the log does not show ordinary cycles."""
+    day = observation.config.day
+    if spans := clock_spans(log_gaps_s(observation), day):
         fix = "Fetch the log again; until then that time is estimated from the CVs alone"
         yield Finding("signal_log_gap", False, f"the signal log has a gap, {spans}", fix)
     for name, spans_s, what, fix in (

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from jomap.cli.console import progress
 from jomap.cli.options import Db, Reading, reads_files
+from jomap.errors import JomapError
 
 
 def init(
@@ -27,29 +28,52 @@ def init(
 def load(
     reading: Reading,
     paths: Annotated[list[Path], Argument(metavar="PATH...", help="Data set folders or single files.")],
+    near_signals_only: Annotated[
+        bool, Option("--near-signals-only", help="Leave out the GPS points that lie near no signal.")
+    ] = False,
+    used_events_only: Annotated[
+        bool, Option("--used-events-only", help="Leave out the events that no run reads.")
+    ] = False,
     db: Db = None,
 ) -> None:
     """Load files into the database. Loading twice changes nothing."""
     from jomap.cli.database import open_session
     from jomap.store import loading
+    from jomap.store.wanted import Wanted
 
+    wanted = Wanted(near_signals_only, used_events_only, has_other_detectors=bool(reading.settings.sources.detectors))
     with open_session(db) as session, progress("Reading") as show:
-        counts = loading.load(session, paths, reading.settings.files, reading.report, show)
+        counts = loading.load(session, paths, reading.settings.files, reading.report, show, wanted)
     for table, (read, new) in counts.items():
         print(f"{table}: {read:,} rows" + ("" if new is None else f", {new:,} of them new"))
 
 
 def prune(
-    older_than_days: Annotated[int, Option(min=1, max=36_500, metavar="N", help="Keep this many whole UTC days.")],
+    older_than_days: Annotated[
+        int | None, Option(min=1, max=36_500, metavar="N", help="Keep the source rows of this many whole UTC days.")
+    ] = None,
+    cycles_older_than_days: Annotated[
+        int | None, Option(min=1, max=36_500, metavar="N", help="Keep cycle_demand for this many service dates.")
+    ] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Only count the rows.")] = False,
     db: Db = None,
 ) -> None:
-    """Drop old GPS points and signal events. Summaries and results stay."""
+    """Drop old GPS points and signal events, or old cycles. Summaries and the views' quarter-hours stay."""
     from jomap.cli.database import open_session
     from jomap.store import retention
 
-    before = datetime.now(UTC).date() - timedelta(days=older_than_days)
-    with open_session(db) as session, progress("Pruning"):
-        counts = retention.prune(session, before, dry_run)
-    for table, count in counts.items():
-        print(f"{table}: {'would drop' if dry_run else 'dropped'} {count:,} rows from before {before} 00:00 UTC")
+    if not older_than_days and not cycles_older_than_days:
+        raise JomapError("give --older-than-days, --cycles-older-than-days, or both")
+    today, done = datetime.now(UTC).date(), "would drop" if dry_run else "dropped"
+    with open_session(db) as session:
+        if older_than_days:
+            before = today - timedelta(days=older_than_days)
+            with progress("Pruning"):
+                counts = retention.prune(session, before, dry_run)
+            for table, count in counts.items():
+                print(f"{table}: {done} {count:,} rows from before {before} 00:00 UTC")
+        if cycles_older_than_days:
+            before = today - timedelta(days=cycles_older_than_days)
+            with progress("Pruning"):
+                count = retention.prune_cycles(session, before, dry_run)
+            print(f"cycle_demand: {done} {count:,} rows from before the service date {before}")

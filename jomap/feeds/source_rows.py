@@ -1,6 +1,6 @@
 """The rows of both feeds that one intersection-day rests on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 from jomap.feeds.clock import events_on_gps_clock
@@ -19,20 +19,19 @@ class SourceRows:
     events_dropped: int = 0
 
     @classmethod
-    def fetch(cls, feeds: Feeds, config: DayConfig) -> Self:
-        """The day with its warm-up and tail."""
+    def fetch(cls, feeds: Feeds, config: DayConfig, span_s: tuple[float, float]) -> Self:
+        """Of a span on or around the day."""
         if not config.movements:
             return cls(Points.none(), Events.none())
-        day = config.day
-        raw_points = feeds.points(area_around(config.movements), *day.window_s)
-        raw_events = events_on_gps_clock(feeds, config, *day.window_s)
+        raw_points = feeds.points(area_around(config.movements), *span_s)
+        raw_events = events_on_gps_clock(feeds, config, *span_s)
         points, events = raw_points.cleaned(), raw_events.cleaned()
-        points_dropped = raw_points.count(*day.span_s) - points.count(*day.span_s)
-        events_dropped = raw_events.count(*day.span_s) - events.count(*day.span_s)
-        return cls(points, events, points_dropped, events_dropped)
+        return cls(points, events, len(raw_points) - len(points), len(raw_events) - len(events))
 
-    def between(self, start_s: float, end_s: float) -> Self:
-        return replace(self, points=self.points.between(start_s, end_s), events=self.events.between(start_s, end_s))
+    def extents_us(self) -> dict[str, list[int]]:
+        """The first and last instant of each feed that has rows."""
+        feeds = {"cv_points": self.points.ts_us, "signal_events": self.events.ts_us}
+        return {table: [int(ts_us.min()), int(ts_us.max())] for table, ts_us in feeds.items() if len(ts_us)}
 
     def digest(self) -> tuple[int, int]:
         return self.points.digest(), self.events.digest()

@@ -12,12 +12,15 @@ from jomap.jobs.intersection import IntersectionJob, run_record
 from jomap.jobs.network import StoredNetwork
 from jomap.jobs.request import Outcome, Request
 from jomap.jobs.summaries import SummaryKeeper
+from jomap.network.neighbours import Neighbours
 from jomap.settings import Settings
+from jomap.site.configuration import SiteConfig
 from jomap.store import days
-from jomap.store.configuration import intersection_ids, timezones
+from jomap.store.configuration import intersection_ids, line_ends, timezones
 from jomap.store.connection import Database, DatabaseUnavailable, Session
 from jomap.store.feeds import StoredFeeds
-from jomap.store.partitions import partition_ahead
+from jomap.store.partitions import partition_ahead, partition_results
+from jomap.store.prepared import drop_unclaimed
 from jomap.store.schema import require_current
 from jomap.store.sources import open_feeds, open_sites
 from jomap.store.zones import write_zone_offsets
@@ -26,13 +29,14 @@ log = logging.getLogger(__name__)
 
 
 def pick_intersections(database: Database, wanted: Sequence[str], settings: Settings) -> list[str]:
-    """Also finds what would fail every batch: an old schema, or a wrong mapping of the sources."""
+    """In an order that keeps neighbours together. It also finds what would fail every batch, such as an old schema."""
     with database.connect() as session:
         require_current(session)
         with open_feeds(database, session, settings.sources), open_sites(database, session, settings.sources):
             ids = intersection_ids(session, wanted)
         partition_ahead(session, datetime.now(UTC).date())
-        return ids
+        drop_unclaimed(session)
+        return Neighbours(line_ends(session)).side_by_side(ids)
 
 
 def in_batches(ids: Sequence[str], batch_size: int, most_batches: int) -> list[list[str]]:
@@ -55,7 +59,10 @@ def summarise_batch(
                 site = network.site(intersection_id)
                 dates = request.with_look_back(site.intersection.timezone, settings.schedule)
                 keeper = SummaryKeeper(session, feeds, site, settings.method)
-                read += keeper.refresh(dates, request.force and intersection_id in ids)
+                is_asked = intersection_id in ids
+                read += keeper.refresh(
+                    dates, request.force and is_asked, _to_estimate(session, site, dates, request) * is_asked
+                )
             except DatabaseUnavailable:
                 raise
             except Exception as error:  # Estimating meets the same fault, and records it.
@@ -63,10 +70,17 @@ def summarise_batch(
     return read
 
 
+def _to_estimate(session: Session, site: SiteConfig, dates: list[date], request: Request) -> list[date]:
+    """Of the look-back, only days from the signal's first run on are ever estimated."""
+    first = min(filter(None, (days.first_run(session, site.id), request.dates(site.intersection.timezone)[0])))
+    return [day for day in dates if day >= first]
+
+
 def estimate_batch(database: Database, ids: Sequence[str], request: Request, settings: Settings) -> Iterator[Outcome]:
     """An outcome for each day asked for, and for each day of the look-back that was done."""
     with _inputs(database, request, settings) as (session, feeds, network):
         write_zone_offsets(session)
+        partition_results(session, request.with_look_back("UTC", settings.schedule))
         for intersection_id in ids:
             try:
                 job = IntersectionJob(session, feeds, network, intersection_id, request, settings)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +10,6 @@ import pyarrow as pa
 
 from jomap.core.service_day import local_date
 from jomap.errors import JomapError
-from jomap.feeds.clock import detections_on_gps_clock
 from jomap.feeds.rows import Feeds
 from jomap.feeds.source_rows import SourceRows
 from jomap.files.dataset import Dataset
@@ -17,9 +17,10 @@ from jomap.files.raw import ReadReport
 from jomap.files.unknown_ids import no_id_matches
 from jomap.network.neighbours import Neighbours
 from jomap.pipeline.day import DayInputs
-from jomap.pipeline.estimate import DayResult
+from jomap.pipeline.estimate import DayResult, head_span_s
 from jomap.pipeline.pool import PackedEvidence
-from jomap.pipeline.summarise import summarise_day
+from jomap.pipeline.prepare import PreparedDay
+from jomap.pipeline.summarise import OwnRows
 from jomap.priors.history import PackedSummary
 from jomap.results.cycles import CYCLE_DEMAND
 from jomap.settings import MethodSettings, Settings
@@ -93,19 +94,27 @@ class NetworkInMemory:
             {name: [one.approach_wkt for one in site.movements] for name, site in sites.items()}
         )
         self.summaries: dict[tuple[str, date], PackedSummary | None] = {}
+        self.prepared: dict[tuple[str, date], tuple[str, PreparedDay | None]] = {}
+        """With the fingerprint of the rows."""
 
     def summarise(self, feeds: Feeds, config: DayConfig) -> None:
-        day_rows = SourceRows.fetch(feeds, config).between(*config.day.span_s)
-        detections = detections_on_gps_clock(feeds, config).cleaned()
-        self.summaries[config.intersection_id, config.day.date] = summarise_day(config, day_rows, detections)
+        own, key = OwnRows.fetch(feeds, config), (config.intersection_id, config.day.date)
+        self.summaries[key], self.prepared[key] = own.summary(), (own.fingerprint, own.prepared())
 
     def estimate(self, feeds: Feeds, intersection_id: str, day: date, method: MethodSettings) -> DayResult:
         sites = [self._sites[name] for name in (intersection_id, *self._neighbours.of(intersection_id))]
         inputs = DayInputs.gather(sites, day, method, self._summary, self._evidence)
+        config, (own_fingerprint, prepared) = inputs.config, self.prepared[intersection_id, day]
+        head = SourceRows.fetch(feeds, config, head_span_s(config.day))
+        run_id = inputs.run_id(own_fingerprint, head)
         try:
-            return inputs.estimate(SourceRows.fetch(feeds, inputs.config))
+            result = inputs.estimate(prepared, head, run_id)
         except JomapError as error:
             return DayResult("failed", str(error))
+        if not result.handover:
+            return result
+        tail_rows = SourceRows.fetch(feeds, config, result.handover.span_s(config))
+        return result.with_tail(config, inputs.tail(tail_rows, result.handover, run_id))
 
     def _summary(self, config: DayConfig) -> PackedSummary | None:
         return self.summaries.get((config.intersection_id, config.day.date))
@@ -113,7 +122,7 @@ class NetworkInMemory:
     def _evidence(self, configs: Sequence[DayConfig]) -> dict[date, PackedEvidence]:
         found = {config.day.date: self._summary(config) for config in configs}
         return {
-            day: PackedEvidence(one.fingerprint, one.scale_payload)
+            day: PackedEvidence(one.fingerprint, partial(bytes, one.scale_payload))
             for day, one in found.items()
             if one and one.scale_payload
         }

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 
 from jomap.errors import JomapError
 from jomap.network.neighbours import Neighbours
@@ -22,6 +22,7 @@ class StoredNetwork:
         """`dates` are the first and the last that will be read, history included."""
         self._session = session
         self.site = lru_cache(_SITES_KEPT)(partial(reader.read, dates=dates))
+        self._fingerprints = lru_cache(_SITES_KEPT)(partial(days.scale_fingerprints, session, dates))
 
     @cached_property
     def neighbours(self) -> Neighbours:
@@ -40,6 +41,14 @@ class StoredNetwork:
         return sites
 
     def evidence(self, configs: Sequence[DayConfig]) -> dict[date, PackedEvidence]:
-        dates, layout = [config.day.date for config in configs], layout_fingerprint(configs[0])
-        stored = days.read_scale_payloads(self._session, configs[0].intersection_id, dates, layout)
-        return {day: PackedEvidence(*row) for day, row in stored.items()}
+        intersection_id, layout = configs[0].intersection_id, layout_fingerprint(configs[0])
+        stored = self._fingerprints(intersection_id, layout)
+        dates = [config.day.date for config in configs if config.day.date in stored]
+        payloads = cache(partial(days.read_scale_payloads, self._session, intersection_id, dates))
+
+        def payload(day: date) -> bytes:
+            if day not in payloads():
+                raise DatabaseUnavailable(f"another run has just changed the summary of {intersection_id} on {day}")
+            return payloads()[day]
+
+        return {day: PackedEvidence(stored[day], partial(payload, day)) for day in dates}

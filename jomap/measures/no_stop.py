@@ -3,8 +3,7 @@
 import numpy as np
 
 from jomap.core.arrays import Bools
-from jomap.measures.stopped_delay import stops_before_line
-from jomap.trajectories.passages import LineTraffic
+from jomap.trajectories.passages import LineTraffic, stops_before_line
 
 
 def did_not_stop(traffic: LineTraffic) -> Bools:

@@ -23,13 +23,10 @@ def back_of_queue_m(lane_group: MovementObservation, smoothed: Smoothed, capacit
     lanes, demand = max(geometry.lanes_in_use, 1), np.where(ok, smoothed.demand, np.nan)
     vehicles = _queued(smoothed.in_red, demand - smoothed.in_red, capacity, np.nan_to_num(smoothed.left_over))
     longest_lane = vehicles / lanes + np.minimum(vehicles, 1) * SHORTER_LANE_VEH * (1 - 1 / lanes)
-    stood_m = np.zeros(len(ok))
-    queued = np.isfinite(cvs.final_stop_m)
-    np.maximum.at(
-        stood_m, cvs.cycle[queued], cvs.farthest_stop_m[queued] + geometry.jam_spacing_m - geometry.first_car_m
-    )
+    # Only stops that its own green released count. A turner may also wait in the through queue, to reach its bay.
+    np.fmax.at(longest_lane, cvs.cycle, np.fmax(cvs.position, cvs.final_position) + 1)
     sd_m = geometry.jam_spacing_m * smoothed.cycle_sd / lanes * np.sqrt(vehicles / np.maximum(demand, 1e-9))
-    return np.maximum(longest_lane * geometry.jam_spacing_m, stood_m), sd_m
+    return np.where(np.isnan(vehicles), np.nan, longest_lane * geometry.jam_spacing_m), sd_m
 
 
 @kernel

@@ -3,9 +3,8 @@
 import numpy as np
 
 from jomap.core.arrays import Bools
-from jomap.measures.stopped_delay import stops_before_line
 from jomap.signals.cycles import Cycles
-from jomap.trajectories.passages import LineTraffic
+from jomap.trajectories.passages import LineTraffic, stops_before_line
 
 
 def met_split_failure(traffic: LineTraffic, cycles: Cycles) -> Bools:

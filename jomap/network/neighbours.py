@@ -1,10 +1,11 @@
 """Which signals are pooled with which. Their number is bounded, so a signal's cost does not grow with the city."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from jomap.core.arrays import Ints
 from jomap.site.geometry import Plane
 
 MOST_NEIGHBOURS = 10
@@ -30,6 +31,21 @@ class Neighbours:
         distance_m[index] = np.inf
         near = np.flatnonzero(distance_m <= FARTHEST_M)
         return [self._ids[other] for other in near[np.argsort(distance_m[near], kind="stable")][:MOST_NEIGHBOURS]]
+
+    def side_by_side(self, ids: Sequence[str]) -> list[str]:
+        """So ordered that any run of them lies close together, and shares the work on its neighbours."""
+        placed = np.array([self._index[one] for one in ids if one in self._index], dtype=np.int64)
+        return [self._ids[index] for index in self._halved(placed)] + [one for one in ids if one not in self._index]
+
+    def _halved(self, signals: Ints) -> list[int]:
+        if len(signals) <= MOST_NEIGHBOURS:
+            return sorted(signals.tolist())
+        along = max(self._lat[signals], self._lon[signals], key=lambda degrees: float(np.ptp(degrees)))
+        return [
+            index
+            for half in np.array_split(signals[np.argsort(along, kind="stable")], 2)
+            for index in self._halved(half)
+        ]
 
 
 def _line_ends(wkts: Iterable[str]) -> list[tuple[float, float]]:

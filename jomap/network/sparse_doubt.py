@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from jomap.feeds.motion import usual_interval_s
-from jomap.feeds.rows import Points
 from jomap.network.calibration import Calibration
 
 _DENSE_S = 5
@@ -16,8 +14,8 @@ _COUNTED_SHARE = 0.5
 """Assumed: what is left of it with a count in the area, as the CVs that are missed differ between movements."""
 
 
-def with_sparse_doubt(calibration: Calibration, points: Points) -> Calibration:
-    if (interval_s := usual_interval_s(points)) <= _DENSE_S:
+def with_sparse_doubt(calibration: Calibration, interval_s: float) -> Calibration:
+    if interval_s <= _DENSE_S:
         return calibration
     log_sd = min(_LOG_SD_PER_S * (interval_s - _DENSE_S), _LARGEST_LOG_SD)
     by_movement = np.where(np.array(calibration.penetration_source) == "queues", log_sd, _COUNTED_SHARE * log_sd)

@@ -11,8 +11,8 @@ import numpy as np
 
 from jomap.core.arrays import Floats, joined, overlaps, take
 from jomap.core.labels import Status, TimingSource
-from jomap.core.service_day import SLOT_S, ServiceDay
-from jomap.observation.unlogged import unlogged_spans
+from jomap.core.service_day import MARGIN_S, SLOT_S, ServiceDay
+from jomap.observation.unlogged import SHORTEST_UNLOGGED_S, unlogged_spans
 from jomap.signals.cycles import NO_SPANS, Cycles
 from jomap.signals.greens import Green
 from jomap.signals.plans import Plan
@@ -35,13 +35,19 @@ def spans_to_fill(cycles: Cycles, movement: Movement, timing: Timing, crossings_
     in_day_s = crossings_s[slice(*np.searchsorted(crossings_s, day.span_s))]
     if not len(in_day_s):
         return NO_SPANS
-    if movement.phase is None or not timing.has_phases:
-        has_traffic = np.ptp(in_day_s) >= _SHORTEST_TRAFFIC_S or timing.has_phases
+    log_end_s = timing.span_s[1] if timing.span_s and timing.has_phases else -np.inf
+    has_log = log_end_s > day.start_s
+    if movement.phase is None or not (has_log or len(cycles)):
+        has_traffic = np.ptp(in_day_s) >= _SHORTEST_TRAFFIC_S or has_log
         return np.array([day.span_s]) if has_traffic else NO_SPANS
     if not len(cycles):  # The phase is wrong, which the user must be told.
         return NO_SPANS
     silent = np.isin(cycles.status, (Status.SIGNAL_LOG_GAP, Status.FLASH))
-    outside = [span.span_s for span in unlogged_spans([cycles], crossings_s, day)]
+    # While the log runs on, a phase that waits for a call is in a cycle that will end after midnight.
+    is_waiting = log_end_s > day.end_s - SHORTEST_UNLOGGED_S and cycles.end_s[-1] > day.end_s - MARGIN_S
+    outside = [
+        one.span_s for one in unlogged_spans([cycles], crossings_s, day) if not (one.is_after_log and is_waiting)
+    ]
     spans_s = np.clip(np.vstack([np.column_stack([cycles.start_s, cycles.end_s])[silent], *outside]), *day.span_s)
     spans_s = spans_s[spans_s[:, 1] > spans_s[:, 0]]
     return np.asarray(spans_s[np.argsort(spans_s[:, 0])])

@@ -15,7 +15,7 @@ from jomap.observation.filling import filled, inferred_cycles, spans_to_fill
 from jomap.observation.queueing import Cvs, place_in_queues
 from jomap.observation.untimed import with_last_stops
 from jomap.signals.cycles import NO_SPANS, Cycles
-from jomap.signals.plan_history import plans_of_day
+from jomap.signals.plan_history import PlanEvidence, plans_of_day
 from jomap.signals.plans import Plan
 from jomap.signals.sightings import Sightings
 from jomap.signals.timing import Timing
@@ -59,6 +59,7 @@ class MovementObservation:
 class Observation:
     config: DayConfig
     points: Points
+    """Only checks and summaries read them, so estimating leaves them out."""
     timing: Timing
     movements: list[MovementObservation]
     crossings_s: Floats
@@ -76,6 +77,11 @@ class Observation:
             listed = "".join(one.turns for one in self.config.movements_beside(movement.approach_wkt))
             strays_s[movement.approach] = passages.cross_s[~passages.making(listed)]
         return strays_s
+
+    @property
+    def traffic(self) -> list[LineTraffic]:
+        """By movement."""
+        return [lane_group.traffic for lane_group in self.movements]
 
     @property
     def has_cvs(self) -> bool:
@@ -97,7 +103,7 @@ def observe(
     geometry: Sequence[QueueGeometry] = (),
     daily_shape: Floats = TYPICAL_DAY,
     lines: Mapping[str, LineTraffic] | None = None,
-    earlier_sightings: Sequence[Floats] = (),
+    plan_evidence: PlanEvidence | None = None,
 ) -> Observation:
     """`timing` is the log's. `daily_shape` is the relative CV rate expected in each quarter-hour."""
     lines = lines or follow_lines(config, points)
@@ -111,7 +117,7 @@ def observe(
     span_s = (float(edges_s.min()), float(edges_s.max())) if len(edges_s) else None
     gaps_s = find_feed_gaps(crossings_s, span_s, config.day, daily_shape) if span_s else NO_SPANS
     if any(map(len, filled_s)):
-        timing = _filled_timing(config, timing, traffic, filled_s, gaps_s, earlier_sightings)
+        timing = _filled_timing(config, timing, traffic, filled_s, gaps_s, plan_evidence or PlanEvidence())
     timing = replace(timing, span_s=span_s)
     movements = [
         observe_movement(*parts, timing.flashes_s, gaps_s)
@@ -126,14 +132,14 @@ def _filled_timing(
     traffic: Sequence[LineTraffic],
     filled_s: Sequence[Floats],
     feed_gaps_s: Floats,
-    earlier_sightings: Sequence[Floats],
+    plan_evidence: PlanEvidence,
 ) -> Timing:
     first_s, last_s = timing.span_s or (np.inf, np.inf)
     unlogged_s = np.vstack([[-np.inf, first_s], timing.gaps_s, [last_s, np.inf]])
     seen = list(map(Sightings.of, traffic, config.movements))
     plans: list[Plan] = []
     if any(len(spans_s) and one.is_signalled for one, spans_s in zip(config.movements, filled_s, strict=True)):
-        plans = plans_of_day(seen, earlier_sightings, config.day)
+        plans = plans_of_day(seen, plan_evidence, config.day)
     all_cycles = []
     for z, movement in enumerate(config.movements):
         inferred = inferred_cycles(plans, z, seen[z].starts_s)

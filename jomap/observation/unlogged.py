@@ -6,7 +6,7 @@ from jomap.core.arrays import Floats
 from jomap.core.service_day import ServiceDay
 from jomap.signals.cycles import Cycles
 
-_SHORTEST_TRAFFIC_S = 1_800
+SHORTEST_UNLOGGED_S = 1_800
 """Assumed: two feeds that were cut to the same hours overhang each other by less than this."""
 
 
@@ -15,13 +15,6 @@ class UnloggedSpan:
     is_after_log: bool
     span_s: tuple[float, float]
     """From the edge of the day to the edge of the log."""
-    traffic_s: tuple[float, float]
-    """The first and the last crossing in it."""
-
-    def is_within(self, spans_s: Floats) -> bool:
-        """Whether one of the spans holds its middle."""
-        middle_s = sum(self.traffic_s) / 2
-        return bool(((spans_s[:, 0] < middle_s) & (middle_s < spans_s[:, 1])).any())
 
 
 def unlogged_spans(cycles: list[Cycles], crossings_s: Floats, day: ServiceDay) -> list[UnloggedSpan]:
@@ -33,6 +26,6 @@ def unlogged_spans(cycles: list[Cycles], crossings_s: Floats, day: ServiceDay) -
     found = []
     for index, (start_s, end_s) in enumerate(spans_s):
         inside_s = crossings_s[(crossings_s >= start_s) & (crossings_s < end_s)]
-        if len(inside_s) and inside_s[-1] - inside_s[0] > _SHORTEST_TRAFFIC_S:
-            found.append(UnloggedSpan(index == 1, (start_s, end_s), (inside_s[0], inside_s[-1])))
+        if len(inside_s) and inside_s[-1] - inside_s[0] > SHORTEST_UNLOGGED_S:
+            found.append(UnloggedSpan(index == 1, (start_s, end_s)))
     return found

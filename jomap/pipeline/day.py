@@ -6,11 +6,16 @@ from datetime import date
 from functools import cached_property
 from typing import Self
 
+import pyarrow as pa
+
 from jomap.feeds.mending import Mending
+from jomap.feeds.rows import Events, Points
 from jomap.feeds.source_rows import SourceRows
 from jomap.pipeline.estimate import DayResult, estimate_day
-from jomap.pipeline.fingerprints import result_basis, result_fingerprint
+from jomap.pipeline.fingerprints import fingerprint, result_basis
 from jomap.pipeline.pool import FindEvidence, SignalEvidence, gather_evidence, pool
+from jomap.pipeline.prepare import PreparedDay
+from jomap.pipeline.tail import Handover, estimate_tail
 from jomap.priors.history import PackedSummary, Summaries
 from jomap.results.runs import feed_totals
 from jomap.settings import MethodSettings
@@ -45,13 +50,18 @@ class DayInputs:
     def basis(self) -> str:
         return result_basis(self.config, self.summaries, [one.fingerprint for one in self.evidence], self.provisional)
 
-    def run_id(self, rows: SourceRows) -> str:
-        return result_fingerprint(self.basis, rows)
+    def run_id(self, own_fingerprint: str, head: SourceRows) -> str:
+        """It leaves out the tail, so that adding that changes no other row."""
+        return fingerprint(self.basis, own_fingerprint, head.digest())
 
-    def estimate(self, rows: SourceRows) -> DayResult:
+    def estimate(self, prepared: PreparedDay | None, head: SourceRows, run_id: str) -> DayResult:
+        """All but the tail."""
         if not self.config.movements:
             return DayResult("no_data", "no movement is valid on this date")
-        day_rows = rows.between(*self.config.day.span_s)
-        if not len(day_rows.points) and not len(day_rows.events):
-            return DayResult("no_data", "neither feed has a row for this day", {}, feed_totals(day_rows, Mending()))
-        return estimate_day(self.config, rows, self.summaries, pool(self.evidence), self.run_id(rows), self.provisional)
+        if not prepared:
+            nothing = feed_totals(SourceRows(Points.none(), Events.none()), Mending())
+            return DayResult("no_data", "neither feed has a row for this day", {}, nothing)
+        return estimate_day(self.config, prepared, head, self.summaries, pool(self.evidence), run_id, self.provisional)
+
+    def tail(self, rows: SourceRows, handover: Handover, run_id: str) -> pa.Table:
+        return estimate_tail(self.config, rows, handover, self.summaries, run_id)

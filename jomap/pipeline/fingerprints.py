@@ -29,7 +29,3 @@ def result_basis(config: DayConfig, summaries: Summaries, pooled: Sequence[str],
     """A fingerprint of all that a result depends on but its own rows. `pooled` are those of the signals' evidence."""
     used = (*summaries.history, summaries.day_before, summaries.today)
     return fingerprint(config.identity, [summary.fingerprint for summary in used if summary], list(pooled), provisional)
-
-
-def result_fingerprint(basis: str, rows: SourceRows) -> str:
-    return fingerprint(basis, rows.digest())

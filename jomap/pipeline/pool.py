@@ -20,7 +20,8 @@ _RECORDS_KEPT = 512
 @dataclass(frozen=True)
 class PackedEvidence:
     fingerprint: str
-    payload: bytes
+    payload: Callable[[], bytes]
+    """Called only if the day is estimated. To tell that it is current takes only the fingerprint."""
 
 
 FindEvidence = Callable[[Sequence[DayConfig]], Mapping[date, PackedEvidence]]
@@ -33,7 +34,7 @@ class SignalEvidence:
 
     fingerprint: str
     config: DayConfig = field(compare=False)
-    days: list[tuple[DayConfig, bytes, tuple[CalibrationCount, ...]]] = field(compare=False)
+    days: list[tuple[DayConfig, Callable[[], bytes], tuple[CalibrationCount, ...]]] = field(compare=False)
 
 
 def gather_evidence(
@@ -68,5 +69,5 @@ def pool(evidence: Sequence[SignalEvidence]) -> Calibration:
 
 @lru_cache(maxsize=_RECORDS_KEPT)
 def record_of(signal: SignalEvidence) -> SignalRecord:
-    days = [EvidenceDay(config, ScaleEvidence.from_bytes(payload), counts) for config, payload, counts in signal.days]
+    days = [EvidenceDay(config, ScaleEvidence.from_bytes(payload()), counts) for config, payload, counts in signal.days]
     return signal_record(signal.config, days or [EvidenceDay(signal.config, ScaleEvidence.none(signal.config), ())])

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from jomap.core.arrays import Bools, Floats, overlaps, totals
+from jomap.core.arrays import Bools, Floats, overlaps, take, totals
 from jomap.core.kernels import kernel
 from jomap.core.service_day import HOURS, SLOT_S, ServiceDay
 from jomap.feeds.motion import usual_interval_s
@@ -77,7 +77,7 @@ class ScaleEvidence(Packable):
     log_penetration: Floats
     """The mean and variance from the day's own fit. It is biased, so only its changes are used."""
     untimed_stops: Floats
-    """As `stops`, for those whose green is not known, and so by position alone."""
+    """As `stops`, for through CVs whose green is not known, and so by position alone."""
 
     @classmethod
     def none(cls, config: DayConfig) -> Self:
@@ -111,7 +111,8 @@ def scale_evidence(observation: Observation, detections: Events) -> ScaleEvidenc
         start_s = cvs.leave_s[released] - lane_group.cycles.green_start_s[cvs.final_cycle[released]]
         bins = STOP_EDGES_M, START_EDGES_S
         evidence.stops[config.line_of_movement[z]] += np.histogram2d(cvs.final_stop_m[released], start_s, bins)[0]
-        untimed_m = lane_group.untimed_cvs.final_stop_m
+        # With no green to go by, a turner's stop for a gap cannot be told from one in a queue.
+        untimed_m = lane_group.untimed_cvs.final_stop_m[passages.making("T")[lane_group.untimed_cvs.passage]]
         evidence.untimed_stops[config.line_of_movement[z]] += np.histogram(
             untimed_m[np.isfinite(untimed_m)], STOP_EDGES_M
         )[0]
@@ -124,6 +125,17 @@ def scale_evidence(observation: Observation, detections: Events) -> ScaleEvidenc
     live = _live(observation, edges_s).astype(np.float64)
     interval_s = np.array([usual_interval_s(observation.points)])
     return replace(evidence, pairs=pairs, live=live, detected=detected, channel_faults=faults, interval_s=interval_s)
+
+
+def with_timing_doubt(evidence: ScaleEvidence, observation: Observation) -> ScaleEvidence:
+    """A reading is vehicles since red began, about half a red ago. An inferred red is off alike in every cycle."""
+    chain = evidence.chain.copy()
+    for z, lane_group in enumerate(observation.movements):
+        cycles = take(lane_group.cycles, lane_group.cycles.ok)
+        if cycles.doubt_s.any():
+            share = cycles.doubt_s.sum() / (np.sum(cycles.green_start_s - cycles.start_s) / 2)
+            chain[z, CHAIN_VARIANCE] += (share * chain[z, CHAIN_VEHICLES]) ** 2
+    return replace(evidence, chain=chain)
 
 
 def _live(observation: Observation, edges_s: Floats) -> Bools:

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from jomap.core.arrays import Ints, overlaps, totals
+from jomap.core.arrays import Bools, Ints, overlaps, totals
 from jomap.core.labels import Flag, Status, TimingSource
+from jomap.core.service_day import ServiceDay
 from jomap.estimation.paper.joint import JointEstimates
 from jomap.estimation.smoother.estimates import Smoothed
-from jomap.feeds.rows import Points
 from jomap.measures.sums import measure_sums
 from jomap.observation.observe import MovementObservation, Observation
 from jomap.observation.unlogged import unlogged_spans
@@ -16,7 +16,7 @@ from jomap.signals.timing import Timing
 
 MovementArrays = dict[str, Any]
 """Arrays by cycle: `start_s`, `end_s`, and the columns of `cycle_demand` that differ from cycle to cycle."""
-_STILL_QUEUEING_S = 120
+STILL_QUEUEING_S = 120
 """Assumed: about one cycle, in which a queued CV crosses and shows its turn."""
 _NO_SHARE_VEH = 0.0005
 """Numerical: a smaller demand rounds to zero in the three decimals of `cycle_demand`."""
@@ -84,35 +84,30 @@ def filling_flags(lane_group: MovementObservation, timing: Timing) -> Ints:
     return np.asarray(Flag.FLASH * in_flash | Flag.SIGNAL_LOG_GAP * in_gap)
 
 
-def finished_only(arrays: MovementArrays, points: Points) -> MovementArrays:
+def some_rows(arrays: MovementArrays, rows: Bools) -> MovementArrays:
+    return {name: values[rows] for name, values in arrays.items()}
+
+
+def finished_only(arrays: MovementArrays, last_point_s: float) -> MovementArrays:
     """Of a day in progress, the cycles whose CVs have had time to cross and be reported."""
-    finished = arrays["end_s"] <= points.ts_us.max(initial=0) / 1e6 - _STILL_QUEUEING_S
-    return {name: values[finished] for name, values in (arrays | {"flags": arrays["flags"] | Flag.PROVISIONAL}).items()}
+    finished = arrays["end_s"] <= last_point_s - STILL_QUEUEING_S
+    return some_rows(arrays | {"flags": arrays["flags"] | Flag.PROVISIONAL}, finished)
 
 
-def with_unlogged_spans(
-    arrays: MovementArrays, lane_group: MovementObservation, observation: Observation, provisional: bool
-) -> MovementArrays:
-    """Add a row with a status where traffic ran outside the other rows, as when the log lacks the phase."""
-    day = observation.config.day
-    cycles = lane_group.cycles
-    crossings_s = observation.crossings_s
-    # A gap can outlast the window, so each day keeps its part of one that spans midnight.
-    start_s = arrays["start_s"]
-    end_s = arrays["end_s"]
+def with_gaps_cut(arrays: MovementArrays, day: ServiceDay) -> MovementArrays:
+    """A gap can outlast what is read, so each day keeps its part of one that spans midnight."""
+    start_s, end_s = arrays["start_s"], arrays["end_s"]
     gap = np.isin(arrays["status"], (Status.SIGNAL_LOG_GAP, Status.FLASH))
-    arrays = arrays | {
+    return arrays | {
         "start_s": np.where(gap & (start_s < day.start_s) & (end_s > day.start_s), day.start_s, start_s),
         "end_s": np.where(gap, np.minimum(end_s, day.end_s), end_s),
     }
-    absent = not len(cycles) and observation.timing.has_phases
-    status = Status.PHASE_NOT_IN_LOG if absent else Status.SIGNAL_LOG_GAP
-    for span in unlogged_spans([cycles], crossings_s, day):
-        if not (provisional and span.is_after_log):
-            row = dict(zip(("start_s", "end_s"), span.span_s, strict=True))
-            is_flash = span.is_within(observation.timing.flashes_s)
-            row |= {"status": Status.FLASH if is_flash else status, "flags": Flag.PROVISIONAL * provisional}
-            row |= {"timing_source": TimingSource.NONE}
-            at = len(arrays["start_s"]) * span.is_after_log
-            arrays = {name: np.insert(v.astype(np.float64), at, row.get(name, np.nan)) for name, v in arrays.items()}
-    return arrays
+
+
+def phase_not_in_log(observation: Observation, provisional: bool) -> MovementArrays:
+    """For a movement with no cycle: one row for the day, if traffic ran."""
+    day = observation.config.day
+    row = {"start_s": day.start_s, "end_s": day.end_s, "timing_source": TimingSource.NONE}
+    row |= {"status": Status.PHASE_NOT_IN_LOG, "flags": Flag.PROVISIONAL * provisional}
+    rows = len(unlogged_spans([], observation.crossings_s, day))
+    return {name: np.full(rows, value) for name, value in row.items()}

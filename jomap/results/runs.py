@@ -1,7 +1,8 @@
 """The columns of `runs` that describe a day's data and results."""
 
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Collection
+from dataclasses import asdict, dataclass
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -41,35 +42,51 @@ def passage_totals(observation: Observation) -> dict[str, Any]:
     }
 
 
-def cycle_totals(config: DayConfig, cycles: pa.Table) -> dict[str, Any]:
-    """What `runs` keeps of these rows, so that a whole city's days can be compared without reading them."""
-    start_s, end_s = (np.asarray(cycles[name].cast(pa.int64())) / 1e6 for name in ("cycle_start", "cycle_end"))
-    length_s = end_s - start_s
-    possible_s = len(config.movements) * (config.day.end_s - config.day.start_s)
-    answered = {name: np.asarray(cycles[f"demand_{name}"].is_valid()) for name in ("smoothed", "jomap")}
-    for source in ("log", "inferred"):
-        answered[source] = answered["smoothed"] & np.asarray(pc.equal(cycles["timing_source"], source))
-    timed_s = length_s[np.asarray(cycles["oversaturated"].is_valid())].sum()
-    oversaturated_s = length_s[np.asarray(cycles["oversaturated"].fill_null(False))].sum()
-    statuses = cycles["status"].unique().to_pylist()
-    flags = pc.list_flatten(cycles["flags"]).unique().to_pylist()
-    return {
-        "cycles": len(cycles),
-        "cycles_estimated": int(answered["smoothed"].sum()),
-        **{f"coverage_{n}": min(round(float(length_s[rows].sum() / possible_s), 4), 1) for n, rows in answered.items()},
-        "oversaturated_share": round(float(oversaturated_s / timed_s), 5) if timed_s else None,
-        "statuses": ", ".join(sorted(set(statuses) - {"ok"} | set(flags) & _FILLED)) or None,
-        "flags": ", ".join(sorted(flags)) or None,
-    }
+@dataclass(frozen=True)
+class CycleTotals:
+    """What `runs` keeps of a day's rows, so that a whole city's days can be compared without reading them."""
+
+    sums: dict[str, float]
+    statuses: list[str]
+    flags: list[str]
+
+    @classmethod
+    def of(cls, cycles: pa.Table) -> Self:
+        start_s, end_s = (np.asarray(cycles[name].cast(pa.int64())) / 1e6 for name in ("cycle_start", "cycle_end"))
+        rows = {name: np.asarray(cycles[f"demand_{name}"].is_valid()) for name in ("smoothed", "jomap")}
+        for source in ("log", "inferred"):
+            rows[source] = rows["smoothed"] & np.asarray(pc.equal(cycles["timing_source"], source))
+        rows["oversaturated"] = np.asarray(cycles["oversaturated"].fill_null(False))
+        sums = {f"{name}_s": float((end_s - start_s)[chosen].sum()) for name, chosen in rows.items()}
+        sums |= {"cycles": len(cycles), "cycles_estimated": int(rows["smoothed"].sum())}
+        return cls(sums, cycles["status"].unique().to_pylist(), pc.list_flatten(cycles["flags"]).unique().to_pylist())
+
+    def __add__(self, other: Self) -> Self:
+        sums = {name: value + other.sums[name] for name, value in self.sums.items()}
+        return type(self)(sums, self.statuses + other.statuses, self.flags + other.flags)
+
+    def run_columns(self, config: DayConfig) -> dict[str, Any]:
+        sums, possible_s = self.sums, len(config.movements) * (config.day.end_s - config.day.start_s)
+        timed_s = sums["log_s"] + sums["inferred_s"]
+        covered = ("smoothed", "jomap", "log", "inferred")
+        return {
+            "cycles": sums["cycles"],
+            "cycles_estimated": sums["cycles_estimated"],
+            **{f"coverage_{name}": min(round(sums[f"{name}_s"] / possible_s, 4), 1) for name in covered},
+            "oversaturated_share": round(sums["oversaturated_s"] / timed_s, 5) if timed_s else None,
+            "statuses": ", ".join(sorted(set(self.statuses) - {"ok"} | set(self.flags) & _FILLED)) or None,
+            "flags": ", ".join(sorted(set(self.flags))) or None,
+        }
 
 
-def why_no_estimate(day_rows: SourceRows, mending: Mending, passages: int) -> str:
-    if not len(day_rows.points):
+def why_no_estimate(has_rows: Collection[str], has_tracks: bool, passages: int) -> str:
+    """`has_rows` names the feeds that have any."""
+    if "cv_points" not in has_rows:
         return "the CV feed has no point near this intersection for this day"
-    if mending.points_unplaced == len(day_rows.points):
+    if not has_tracks:
         return "every trip id is shared by several vehicles; check that the right column is read as trip_id"
     if not passages:
         return "no CV follows any approach line; run `jomap check`"
-    if not len(day_rows.events):
+    if "signal_events" not in has_rows:
         return "there is no signal log, and CVs passed for only a few minutes of this day"
     return "the signal log and the CV feed share no whole cycle; run `jomap check`"

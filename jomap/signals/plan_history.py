@@ -1,7 +1,7 @@
 """Plans that one day's CVs are too few to find, from earlier days laid over it by the clock."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,9 +29,17 @@ def stored_sightings(seen: Sequence[Sightings], day: ServiceDay) -> Floats:
     return np.vstack(rows)
 
 
-def plans_of_day(seen: Sequence[Sightings], history: Sequence[Floats], day: ServiceDay) -> list[Plan]:
-    """`history` has the stored sightings of earlier days of the same kind, oldest first."""
-    plans = find_plans([one.between(*day.span_s) for one in seen], day.span_s)
+@dataclass(frozen=True)
+class PlanEvidence:
+    earlier_sightings: Sequence[Floats] = ()
+    """As stored, of days of the same kind, oldest first."""
+    own_plans: Sequence[Plan] | None = None
+    """Those of the day's own CVs, if they have been looked for already."""
+
+
+def plans_of_day(seen: Sequence[Sightings], known: PlanEvidence, day: ServiceDay) -> list[Plan]:
+    history, own_plans = known.earlier_sightings, known.own_plans
+    plans = find_plans([one.between(*day.span_s) for one in seen], day.span_s) if own_plans is None else list(own_plans)
     if not any(map(len, history)):
         return plans
     edges_s = [day.start_s, *(edge_s for plan in plans for edge_s in (plan.start_s - 1, plan.end_s + 1)), day.end_s]

@@ -33,6 +33,8 @@ _LONG_CYCLES, _ROUGH_S = 45, 2.5
 """Poor reports blur a plan up to this, so it must then last longer. Fitted on simulation: no actuated signal does."""
 _FITTING_SHARE = 0.55
 """Of all movements' starts. Assumed: several times what chance gives, with room for greens that float."""
+_EDGE_SHARE = 0.45
+"""Of starts, those that must fit at a plan's ends. Assumed: above the third that 90 s shares with a plan of 120 s."""
 _SPLIT_LOG_ODDS = 12
 """That two plans of one cycle length must gain. Assumed: well above what the best of all cuts gains by chance."""
 _LONGEST_UNSEEN_S = 2_700
@@ -87,7 +89,7 @@ def find_plans(seen: Sequence[Sightings], span_s: tuple[float, float]) -> list[P
         fitted_s, grown_s = _grown(free, cycle_s, (first_s, last_s))
         tried_s.append((*grown_s, cycle_s))
         for part_s in _parts([one.between(*grown_s) for one in free], fitted_s, grown_s):
-            plans += filter(None, [_plan(free, fitted_s, part_s)])
+            plans += filter(None, [_plan(free, fitted_s, _trimmed(free, fitted_s, part_s))])
     return sorted(plans, key=lambda plan: plan.start_s)
 
 
@@ -173,6 +175,16 @@ def _parts(seen: Sequence[Sightings], cycle_s: float, span_s: tuple[float, float
     cut_s = float(cuts_s[gain.argmax()])
     for part_s in ((span_s[0], cut_s), (cut_s, span_s[1])):
         yield from _parts([one.between(*part_s) for one in seen], cycle_s, part_s)
+
+
+def _trimmed(seen: Sequence[Sightings], cycle_s: float, span_s: tuple[float, float]) -> tuple[float, float]:
+    """Without ends that belong to another plan, whose greens meet these every few cycles."""
+    inside = [one.between(*span_s) for one in seen]
+    fit = _fit(inside, _green_starts(inside, cycle_s, span_s), cycle_s)
+    gain = np.where(np.isnan(fit.away_s), 0, (np.abs(fit.away_s) <= TOLERANCE_S) - _EDGE_SHARE)
+    so_far = np.r_[0, np.cumsum(gain)]
+    end = int((so_far - np.minimum.accumulate(so_far)).argmax())
+    return (float(fit.instants_s[so_far[:end].argmin()]), float(fit.instants_s[end - 1]) + 1) if end else span_s
 
 
 def _plan(seen: Sequence[Sightings], cycle_s: float, span_s: tuple[float, float]) -> Plan | None:

@@ -19,7 +19,7 @@ from jomap.site.records import CalibrationCount, ClockOffset, Detector, Holiday,
 
 _DEFAULT_PERIOD_HOURS = {"weekday": (0, 6, 9, 15, 19, 24), "weekend": (0, 8, 20, 24)}
 """Where the default periods start and end. Assumed: the usual plans of night, peaks, midday and evening."""
-_COUNT_MEMORY_DAYS = 366
+COUNT_MEMORY_DAYS = 366
 """How long a count goes on calibrating. Assumed: the fleet, and so the jam spacing, changes little in a year."""
 _OLDER_COUNTED_DAYS = 3
 """Of the counted days before the history, how many are used. Assumed: as many as a usual study counts."""
@@ -184,7 +184,7 @@ class SiteConfig:
     def older_counted_days(self, today: DayConfig) -> list[DayConfig]:
         history_days = today.method.history_days
         counted = (
-            day for day in self.counts_by_date if 0 < history_days < (today.day.date - day).days <= _COUNT_MEMORY_DAYS
+            day for day in self.counts_by_date if 0 < history_days < (today.day.date - day).days <= COUNT_MEMORY_DAYS
         )
         return [self.on(day, today.method) for day in sorted(counted)[-_OLDER_COUNTED_DAYS:]]
 

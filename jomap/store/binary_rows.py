@@ -38,6 +38,8 @@ def _fields(column: pa.Array, kind: str) -> pa.Array:
     """Each value's size and bytes."""
     if kind.startswith("_"):
         fields = _sized(_arrays(column, kind[1:]))
+    elif kind == "bytea":
+        fields = _sized(column)
     elif kind == "text":
         fields = _sized(column.cast(pa.string()).cast(pa.binary()))
     else:

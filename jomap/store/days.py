@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import pyarrow as pa
@@ -11,6 +11,7 @@ from psycopg2 import sql
 from psycopg2.extras import Json
 
 from jomap.core.service_day import utc
+from jomap.site.configuration import COUNT_MEMORY_DAYS
 from jomap.store.bulk import copy_in
 from jomap.store.connection import Session
 
@@ -28,6 +29,9 @@ class Provenance:
     """The source tables' change stamp, if they have one."""
     extents_us: dict[str, list[int]]
     """The first and last instant of each feed that had rows."""
+    handover: dict[str, Any] | None = None
+    tail_digest: str | None = None
+    """Of a result whose last cycles need rows from after midnight: where it stopped, and those rows' digest."""
 
 
 @dataclass(frozen=True)
@@ -67,16 +71,25 @@ def summary_provenances(session: Session, intersection_id: str, dates: Sequence[
     return {row["service_date"]: Provenance(**row["provenance"]) for row in rows}
 
 
-def read_scale_payloads(
-    session: Session, intersection_id: str, dates: Sequence[date], layout: str
-) -> dict[date, tuple[str, bytes]]:
-    """The fingerprint and the evidence of scale of each of these days that has any, for this layout."""
+def scale_fingerprints(
+    session: Session, dates: tuple[date, date], intersection_id: str, layout: str
+) -> dict[date, str]:
+    """Of the days between these that have evidence of scale for this layout, and of older ones that were counted."""
     rows = session.rows(
-        "SELECT service_date, fingerprint, scale_payload FROM jomap.day_summaries "
-        "WHERE intersection_id = %s AND service_date = ANY(%s) AND layout = %s AND scale_payload IS NOT NULL",
-        [intersection_id, list(dates), layout],
+        "SELECT service_date, fingerprint FROM jomap.day_summaries WHERE intersection_id = %s "
+        "AND service_date BETWEEN %s AND %s AND layout = %s AND scale_payload IS NOT NULL",
+        [intersection_id, dates[0] - timedelta(days=COUNT_MEMORY_DAYS), dates[1], layout],
     )
-    return {row["service_date"]: (row["fingerprint"], bytes(row["scale_payload"])) for row in rows}
+    return {row["service_date"]: row["fingerprint"] for row in rows}
+
+
+def read_scale_payloads(session: Session, intersection_id: str, dates: Sequence[date]) -> dict[date, bytes]:
+    rows = session.rows(
+        "SELECT service_date, scale_payload FROM jomap.day_summaries "
+        "WHERE intersection_id = %s AND service_date = ANY(%s) AND scale_payload IS NOT NULL",
+        [intersection_id, list(dates)],
+    )
+    return {row["service_date"]: bytes(row["scale_payload"]) for row in rows}
 
 
 def write_summary(session: Session, intersection_id: str, day: date, summary: StoredSummary) -> None:
@@ -128,10 +141,17 @@ def replace_day(
         for table in (*RESULT_TABLES, "runs"):
             delete = sql.SQL("DELETE FROM {} WHERE intersection_id = %s AND service_date = %s")
             session.execute(delete.format(sql.Identifier("jomap", table)), key)
+        # The triggers on cycle_demand miss a day whose cycles retention has dropped.
+        session.execute(
+            "DELETE FROM jomap.stored_quarter_hours "
+            "WHERE intersection_id = %(id)s AND service_date IN (%(day)s, %(day)s + 1) AND cycle_date = %(day)s",
+            {"id": intersection_id, "day": day},
+        )
         # After a change of time zone, some of these cycles are stored under the date next door.
         session.execute(
-            "DELETE FROM jomap.cycle_demand WHERE intersection_id = %s AND cycle_start >= %s AND cycle_start < %s",
-            [intersection_id, *map(utc, span_s)],
+            "DELETE FROM jomap.cycle_demand WHERE intersection_id = %s AND cycle_start >= %s AND cycle_start < %s "
+            "AND service_date BETWEEN %s AND %s",
+            [intersection_id, *map(utc, span_s), day - timedelta(days=2), day + timedelta(days=2)],
         )
         for table, rows in tables.items():
             if len(rows):
@@ -139,15 +159,54 @@ def replace_day(
         record_run(session, intersection_id, day, run)
 
 
+def replace_tail(
+    session: Session,
+    intersection_id: str,
+    day: date,
+    ends: Sequence[tuple[str, str, float]],
+    cycles: pa.Table,
+    run: Mapping[str, Any],
+) -> None:
+    """`ends` has each movement's approach and turns, and the instant from which its rows are replaced."""
+    approaches, turns, ends_s = zip(*ends, strict=True)
+    with session.transaction():
+        session.execute(
+            "DELETE FROM jomap.cycle_demand c USING unnest(%s, %s, %s) tail (approach, turns, starts) "
+            "WHERE intersection_id = %s AND service_date = %s AND cycle_start >= %s "
+            "AND (c.approach, c.turns) = (tail.approach, tail.turns) AND cycle_start >= tail.starts",
+            [list(approaches), list(turns), list(map(utc, ends_s)), intersection_id, day, utc(min(ends_s))],
+        )
+        if len(cycles):
+            copy_in(session, "cycle_demand", cycles)
+        update_run(session, intersection_id, day, run)
+
+
+def has_cycles(session: Session, intersection_id: str, day: date) -> bool:
+    query = "SELECT true FROM jomap.cycle_demand WHERE intersection_id = %s AND service_date = %s LIMIT 1"
+    return bool(session.value(query, [intersection_id, day]))
+
+
+def first_run(session: Session, intersection_id: str) -> date | None:
+    first: date | None = session.value(
+        "SELECT min(service_date) FROM jomap.runs WHERE intersection_id = %s", [intersection_id]
+    )
+    return first
+
+
 def record_run(session: Session, intersection_id: str, day: date, values: Mapping[str, Any]) -> None:
     """Set these columns of `runs`, and leave the others."""
-    as_json = {name: Json(values[name]) for name in ("settings", "provenance") if name in values}
-    _upsert(session, "runs", intersection_id, day, {**values, **as_json})
+    _upsert(session, "runs", intersection_id, day, _with_json(values))
 
 
-def restamp_run(session: Session, intersection_id: str, day: date, provenance: Provenance) -> None:
-    query = "UPDATE jomap.runs SET provenance = %s WHERE intersection_id = %s AND service_date = %s"
-    session.execute(query, [Json(asdict(provenance)), intersection_id, day])
+def update_run(session: Session, intersection_id: str, day: date, values: Mapping[str, Any]) -> None:
+    """The same, for a row that is there."""
+    changes = sql.SQL(", ").join(sql.SQL("{} = %s").format(sql.Identifier(name)) for name in values)
+    query = sql.SQL("UPDATE jomap.runs SET {} WHERE intersection_id = %s AND service_date = %s").format(changes)
+    session.execute(query, [*_with_json(values).values(), intersection_id, day])
+
+
+def _with_json(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: Json(value) if name in ("settings", "provenance") else value for name, value in values.items()}
 
 
 def _upsert(session: Session, table: str, intersection_id: str, day: date, values: Mapping[str, Any]) -> None:

@@ -25,8 +25,10 @@ from jomap.store.counts import write_counts
 from jomap.store.new_rows import add_new_rows
 from jomap.store.partitions import add_partitions
 from jomap.store.spool import Spool
+from jomap.store.wanted import Wanted
 
 _FEWEST_FOR_PARTITION = 100  # A stray date stays in the default partition.
+_ALL_ROWS = Wanted()
 _FINISHING = "finishing a load"
 
 
@@ -40,6 +42,7 @@ def load(
     options: FileOptions,
     report: ReadReport,
     progress: Callable[[str], None] = lambda text: None,
+    wanted: Wanted = _ALL_ROWS,
 ) -> dict[str, tuple[int, int | None]]:
     """For each table, the rows read and, for the feeds, how many of them were new."""
     raws = find_tables(paths, options, report)
@@ -57,6 +60,9 @@ def load(
         "signal_events": read_events(raws.get("signal_events", []), zones, options, report),
         "cv_points": read_points(raws.get("cv_points", []), options, report),
     }
+    for table, only_wanted in (("signal_events", wanted.events), ("cv_points", wanted.points)):
+        if table in raws:
+            feeds[table] = only_wanted(session, configuration, feeds[table], report)
     counts: dict[str, tuple[int, int | None]] = {
         name: (len(rows), None) for name, rows in (configuration | {"calibration_counts": counted}).items() if rows
     }

@@ -1,22 +1,48 @@
-"""Give the source tables a partition for each day."""
+"""Give the source tables a partition for each day, and the result tables one for each month."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import date, timedelta
 
 from psycopg2 import sql
 
+from jomap.core.service_day import dates_between
 from jomap.files.columns import FEED_TABLES
 from jomap.store.connection import DatabaseUnavailable, Session
+from jomap.store.days import RESULT_TABLES
+
+PARTITIONED_RESULTS = (*RESULT_TABLES, "stored_quarter_hours")
 
 
 def add_partitions(session: Session, table: str, days: Iterable[date]) -> None:
+    _add_each(session, "add_partition", [(table, day) for day in days])
+
+
+def _add_each(session: Session, function: str, wanted: Iterable[tuple[str, date]]) -> None:
     """Rows are safe in the default partition, so a table too busy to lock is left for a later call."""
     with suppress(DatabaseUnavailable):
-        for day in days:
+        for table, day in wanted:
             with session.transaction():
                 session.execute("SET LOCAL lock_timeout = '10s'")
-                session.execute("SELECT jomap.add_partition(%s, %s)", [table, day])
+                session.execute(f"SELECT jomap.{function}(%s, %s)", [table, day])
+
+
+def partition_results(session: Session, dates: Sequence[date]) -> None:
+    """For these dates and those beside them, which other time zones and the cycles across midnight reach."""
+    months = {day.replace(day=1) for day in dates_between(dates[0] - timedelta(days=1), dates[-1] + timedelta(days=2))}
+    wanted = {f"{table}_{month:%Y%m}": (table, month) for table in PARTITIONED_RESULTS for month in sorted(months)}
+    query = "SELECT name FROM unnest(%s) name WHERE to_regclass('jomap.' || name) IS NULL"
+    _add_each(session, "add_month", [wanted[row["name"]] for row in session.rows(query, [list(wanted)])])
+
+
+def partitions_before(session: Session, table: str, suffix: str) -> list[str]:
+    """Those whose name ends in an earlier day or month, written as this one is."""
+    rows = session.rows(
+        "SELECT relname FROM pg_inherits JOIN pg_class c ON c.oid = inhrelid "
+        "WHERE inhparent = %s::regclass AND relname ~ %s AND relname < %s",
+        [f"jomap.{table}", f"^{table}_[0-9]{{{len(suffix)}}}$", f"{table}_{suffix}"],
+    )
+    return [row["relname"] for row in rows]
 
 
 def partition_ahead(session: Session, today: date) -> None:

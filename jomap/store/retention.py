@@ -1,4 +1,4 @@
-"""Drop old source rows. Summaries and results stay."""
+"""Drop old source rows, or old cycles. Summaries and quarter-hours stay."""
 
 from datetime import date
 
@@ -7,6 +7,7 @@ from psycopg2 import sql
 from jomap.files.columns import FEED_TABLES
 from jomap.store.changes import CHANGING_SOURCES
 from jomap.store.connection import Session
+from jomap.store.partitions import partitions_before
 
 
 def prune(session: Session, before: date, dry_run: bool = False) -> dict[str, int]:
@@ -21,15 +22,28 @@ def prune(session: Session, before: date, dry_run: bool = False) -> dict[str, in
         session.execute("SET LOCAL lock_timeout = '60s'")
         session.execute("INSERT INTO jomap.prunings (dropped_before) VALUES (%s)", [before])
         for table in FEED_TABLES:
-            for partition in session.rows(
-                "SELECT relname FROM pg_inherits JOIN pg_class c ON c.oid = inhrelid "
-                "WHERE inhparent = %s::regclass AND relname ~ %s AND relname < %s",
-                [f"jomap.{table}", f"^{table}_[0-9]{{8}}$", f"{table}_{before:%Y%m%d}"],
-            ):
-                session.execute(sql.SQL("DROP TABLE {}").format(sql.Identifier("jomap", partition["relname"])))
+            for partition in partitions_before(session, table, f"{before:%Y%m%d}"):
+                session.execute(sql.SQL("DROP TABLE {}").format(sql.Identifier("jomap", partition)))
             delete = sql.SQL("DELETE FROM {} WHERE ts < %s::timestamptz").format(sql.Identifier("jomap", table))
             session.execute(delete, [before])
         session.execute("DELETE FROM jomap.peak_tracks WHERE window_start < %s::timestamptz", [before])
         session.execute("DELETE FROM jomap.corridor_tracks WHERE window_start < %s::timestamptz", [before])
         session.execute("DELETE FROM jomap.source_changes WHERE hour < %s::timestamptz", [before])
     return counts
+
+
+def prune_cycles(session: Session, before: date, dry_run: bool = False) -> int:
+    """Drop the rows of `cycle_demand` from before this service date, and count them."""
+    with session.lock("pruning cycles"):
+        count = int(session.value("SELECT count(*) FROM jomap.cycle_demand WHERE service_date < %s", [before]))
+        if dry_run:
+            return count
+        session.execute("SET LOCAL lock_timeout = '60s'")
+        # Straight from the partitions, as the triggers on their parent would take the quarter-hours too.
+        for partition in ("cycle_demand_default", f"cycle_demand_{before:%Y%m}"):
+            if session.value("SELECT to_regclass(%s)", [f"jomap.{partition}"]):
+                delete = sql.SQL("DELETE FROM {} WHERE service_date < %s").format(sql.Identifier("jomap", partition))
+                session.execute(delete, [before])
+        for partition in partitions_before(session, "cycle_demand", f"{before:%Y%m}"):
+            session.execute(sql.SQL("DROP TABLE {}").format(sql.Identifier("jomap", partition)))
+    return count

@@ -57,6 +57,8 @@ _BEYOND_JUNCTION_M = 25
 """Assumed: a vehicle that waits for a gap or a pedestrian stands nearer the stop line than this."""
 _LEAST_FREE_SPEED_SHARE = 0.8
 """Of the approach's median free speed. Assumed: hardly a driver chooses less."""
+_GPS_ERROR_M = 5
+"""Assumed: a stop that seems less far past the line than this was before it."""
 _LONG_STOP_S = 8
 """A stop that shows where queues stand. Assumed: longer than most waits for a gap or a pedestrian."""
 
@@ -102,6 +104,11 @@ class LineTraffic:
     """Where CVs stood for long, even if that was past the line's end."""
     unfinished: int
     """Trips that came down the line and ended or turned off before their turn showed."""
+
+
+def stops_before_line(traffic: LineTraffic) -> Stops:
+    """Without those inside the junction, as for a gap."""
+    return take(traffic.stops, traffic.stops.join_m > -_GPS_ERROR_M)
 
 
 def follow_line(

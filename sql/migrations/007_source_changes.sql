@@ -61,36 +61,40 @@ BEGIN
     END LOOP;
 END $$;
 
-CREATE OR REPLACE FUNCTION jomap.add_partition(source text, day date) RETURNS void
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET TimeZone = 'UTC' AS $$
+CREATE FUNCTION jomap.attach_partition(parent text, part text, key text, starts date, ends date) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET TimeZone = 'UTC' SET DateStyle = 'ISO' AS $$
 DECLARE
-    part text := source || to_char(day, '_YYYYMMDD');
-    has_rows boolean;
+    strays text := format('FROM jomap.%I WHERE %2$I >= %3$L AND %2$I < %4$L', parent || '_default', key, starts, ends);
+    has_strays boolean;
 BEGIN
-    IF source NOT IN ('cv_points', 'signal_events') THEN
-        RAISE EXCEPTION '% is not a source table', source;
-    END IF;
     IF to_regclass(format('jomap.%I', part)) IS NOT NULL THEN
         RETURN;
     END IF;
     BEGIN
-        EXECUTE format('LOCK TABLE ONLY jomap.%I IN ACCESS EXCLUSIVE MODE NOWAIT', source);
+        EXECUTE format('LOCK TABLE ONLY jomap.%I IN ACCESS EXCLUSIVE MODE NOWAIT', parent);
     EXCEPTION WHEN lock_not_available THEN
-        -- A load of another day may go on beside this. Readers must wait only if rows move, or they would miss them.
-        EXECUTE format('LOCK TABLE ONLY jomap.%I IN SHARE UPDATE EXCLUSIVE MODE', source);
-        EXECUTE format('SELECT EXISTS (SELECT FROM jomap.%I WHERE ts >= $1 AND ts < $1 + 1)', source || '_default')
-            INTO has_rows USING day;
-        IF has_rows THEN
-            EXECUTE format('LOCK TABLE ONLY jomap.%I IN ACCESS EXCLUSIVE MODE', source);
+        -- Work on other dates may go on beside this. Readers must wait only if rows move, or they would miss them.
+        EXECUTE format('LOCK TABLE ONLY jomap.%I IN SHARE UPDATE EXCLUSIVE MODE', parent);
+        EXECUTE format('SELECT EXISTS (SELECT %s)', strays) INTO has_strays;
+        IF has_strays THEN
+            EXECUTE format('LOCK TABLE ONLY jomap.%I IN ACCESS EXCLUSIVE MODE', parent);
         END IF;
     END;
-    EXECUTE format('LOCK TABLE jomap.%I IN ACCESS EXCLUSIVE MODE', source || '_default');
     IF NOT EXISTS (SELECT FROM pg_class WHERE relname = part AND relnamespace = 'jomap'::regnamespace) THEN
-        EXECUTE format('CREATE TABLE jomap.%I (LIKE jomap.%I INCLUDING DEFAULTS)', part, source);
-        EXECUTE format(
-            'WITH moved AS (DELETE FROM jomap.%I WHERE ts >= $1 AND ts < $1 + 1 RETURNING *) '
-            'INSERT INTO jomap.%I SELECT * FROM moved', source || '_default', part) USING day;
-        EXECUTE format('ALTER TABLE jomap.%I ATTACH PARTITION jomap.%I FOR VALUES FROM (%L) TO (%L)',
-                       source, part, day::timestamptz, (day + 1)::timestamptz);
+        EXECUTE format('LOCK TABLE jomap.%I IN ACCESS EXCLUSIVE MODE', parent || '_default');
+        EXECUTE format('CREATE TABLE jomap.%I (LIKE jomap.%I INCLUDING DEFAULTS INCLUDING CONSTRAINTS)', part, parent);
+        EXECUTE format('WITH moved AS (DELETE %s RETURNING *) INSERT INTO jomap.%I SELECT * FROM moved', strays, part);
+        EXECUTE format('ALTER TABLE jomap.%I ATTACH PARTITION jomap.%I FOR VALUES FROM (%L) TO (%L)', parent, part, starts, ends);
     END IF;
+END $$;
+REVOKE ALL ON FUNCTION jomap.attach_partition FROM PUBLIC;
+COMMENT ON FUNCTION jomap.attach_partition IS 'Internal. Give a span of dates its own partition, moving its rows out of the default one.';
+
+CREATE OR REPLACE FUNCTION jomap.add_partition(source text, day date) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF source NOT IN ('cv_points', 'signal_events') THEN
+        RAISE EXCEPTION '% is not a source table', source;
+    END IF;
+    PERFORM jomap.attach_partition(source, source || to_char(day, '_YYYYMMDD'), 'ts', day, day + 1);
 END $$;

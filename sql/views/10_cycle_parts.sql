@@ -12,7 +12,7 @@ SELECT intersection_id, approach, turns, service_date, bin_start,
     error_cycle_sd, error_hour_sd, error_day_sd, timing_source,
     share_u, share_l, share_t, share_r, control_delay_sum_s, control_delay_square_sum_s2, stopped_delay_sum_s,
     no_stop_cv_count, blocked_exit_cv_count, on_green_cv_count, split_failure_cv_count, queue_m, queue_sd_m,
-    cycle_start + (cycle_end - cycle_start) / 2 AS middle
+    cycle_start + (cycle_end - cycle_start) / 2 AS middle, cycle_end
 FROM jomap.cycle_demand,
 -- Every zone's quarter-hours are also those of UTC.
 LATERAL (SELECT date_bin('15 min', cycle_start, timestamptz '2000-01-01 00:00Z')) first (bin),

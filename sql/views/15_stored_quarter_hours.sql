@@ -16,9 +16,10 @@ CREATE OR REPLACE FUNCTION jomap.day_start(day date, zone text) RETURNS timestam
 $$;
 COMMENT ON FUNCTION jomap.day_start IS 'Internal. The first instant of a local date.';
 
-CREATE OR REPLACE FUNCTION jomap.store_quarter_hours(signal text, day date) RETURNS void LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION jomap.store_quarter_hours(signal text, day date, since timestamptz) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     zone text := (SELECT timezone FROM jomap.intersections WHERE intersection_id = signal);
+    first_bin timestamptz := date_bin('15 min', since, timestamptz '2000-01-01 00:00Z');
     midnights timestamptz[];
 BEGIN
     BEGIN
@@ -28,7 +29,7 @@ BEGIN
     END;
     midnights := ARRAY(SELECT jomap.day_start(day + days_on, zone) FROM generate_series(0, 2) days_on);
     DELETE FROM jomap.stored_quarter_hours
-    WHERE intersection_id = signal AND service_date IN (day, day + 1) AND cycle_date = day;
+    WHERE intersection_id = signal AND service_date IN (day, day + 1) AND cycle_date = day AND bin_start >= first_bin;
 
     WITH sums AS MATERIALIZED (
         SELECT approach, turns, bin_start,
@@ -75,7 +76,8 @@ BEGIN
         -- OFFSET 0 has each share worked out once.
         FROM (
             SELECT *, part_s / nullif(cycle_s, 0) AS share, middle >= bin_start AND middle < bin_start + interval '15 min' AS has_middle
-            FROM jomap.cycle_parts WHERE intersection_id = signal AND service_date = day OFFSET 0
+            FROM jomap.cycle_parts
+            WHERE intersection_id = signal AND service_date = day AND cycle_end > first_bin AND bin_start >= first_bin OFFSET 0
         ) parts
         GROUP BY approach, turns, bin_start
     ), clock AS MATERIALIZED (
@@ -94,7 +96,7 @@ BEGIN
     JOIN (VALUES (NULL, 0), (false, 0), (true, 1)) shown (if_next_date_has_results, days_on)
         ON (if_next_date_has_results IS NULL) = (bin_start < midnights[2]);
 END $$;
-COMMENT ON FUNCTION jomap.store_quarter_hours IS 'Internal. Sum one signal''s cycles of one date into quarter-hours.';
+COMMENT ON FUNCTION jomap.store_quarter_hours IS 'Internal. Sum one signal''s cycles of one date into quarter-hours, from that of an instant on.';
 
 CREATE OR REPLACE FUNCTION jomap.follow_cycles() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off SET work_mem = '32MB' AS $$
@@ -102,8 +104,8 @@ BEGIN
     IF TG_OP = 'TRUNCATE' THEN
         TRUNCATE jomap.stored_quarter_hours;
     ELSE
-        PERFORM jomap.store_quarter_hours(intersection_id, service_date)
-        FROM (SELECT DISTINCT intersection_id, service_date FROM changed) days;
+        PERFORM jomap.store_quarter_hours(intersection_id, service_date, min(cycle_start))
+        FROM changed GROUP BY intersection_id, service_date;
     END IF;
     RETURN NULL;
 END $$;
@@ -122,7 +124,7 @@ BEGIN
 END $$;
 
 -- The results of a version that stored no quarter-hours.
-SELECT count(jomap.store_quarter_hours(intersection_id, service_date))
+SELECT count(jomap.store_quarter_hours(intersection_id, service_date, service_date - 2))
 FROM (
     SELECT intersection_id, service_date FROM jomap.cycle_demand
     EXCEPT SELECT intersection_id, cycle_date FROM jomap.stored_quarter_hours ORDER BY 2, 1

@@ -12,9 +12,9 @@ def test_scipy_and_the_solver_agree_on_the_pipelines_own_cycles():
 
 
 def test_a_hand_worked_sizing():
-    table = sizing_table(Costs(run_s=0.9, load_s=3.6, source_bytes=1e7, result_bytes=2e6, worker_mb=400))
+    table = sizing_table(Costs(run_s=1.8, load_s=3.6, source_bytes=1e7, result_bytes=2e6, worker_mb=400))
     assert "| Workers to run a night within 1 h | 1 | 1 | 5 |" in table
-    assert "| Workers (and connections) to backfill a year within 48 h | 1 | 2 | 20 |" in table
+    assert "| Workers (and connections) to backfill a year within 48 h | 1 | 4 | 39 |" in table
     assert "| Results of a year, GB | 73 | 730 | 7,300 |" in table
 
 

@@ -11,11 +11,11 @@ import pytest
 import shapely
 
 from jomap.core.arrays import joined
-from jomap.feeds.rows import Events
+from jomap.feeds.rows import Events, Points
 from jomap.feeds.source_rows import SourceRows
 from jomap.pipeline.estimate import estimate_day
 from jomap.pipeline.pool import SignalEvidence, pool
-from jomap.pipeline.summarise import summarise_day
+from jomap.pipeline.summarise import OwnRows
 from jomap.priors.history import Summaries
 from jomap.settings import MethodSettings
 from jomap.site.configuration import SiteConfig
@@ -53,10 +53,12 @@ def cycles_with(odd_cv, in_cycle):
         ]
     )
     rows = SourceRows(points.cleaned(), events_of(two_phase_log(CYCLES)))
-    summary = summarise_day(CONFIG, rows, Events.none())
-    learnt = pool([SignalEvidence(summary.fingerprint, CONFIG, [(CONFIG, summary.scale_payload, ())])])
+    own = OwnRows(CONFIG, rows, Events.none())
+    summary = own.summary()
+    learnt = pool([SignalEvidence(summary.fingerprint, CONFIG, [(CONFIG, lambda: summary.scale_payload, ())])])
     # The tracks are drawn for a first car at the line, where none of them stands.
-    result = estimate_day(CONFIG, rows, Summaries(summary), replace(learnt, geometry=CONFIG.nominal_geometry), "run")
+    learnt, head = replace(learnt, geometry=CONFIG.nominal_geometry), SourceRows(Points.none(), Events.none())
+    result = estimate_day(CONFIG, own.prepared(), head, Summaries(summary), learnt, "run")
     cycles = result.tables["cycle_demand"].to_pandas()
     return cycles.set_index(["turns", cycles.cycle_start.map(lambda start: start.timestamp())])
 

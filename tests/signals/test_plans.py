@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from jomap.core.service_day import ServiceDay
-from jomap.signals.plan_history import plans_of_day, stored_sightings
+from jomap.signals.plan_history import PlanEvidence, plans_of_day, stored_sightings
 from jomap.signals.plans import find_plans
 from jomap.signals.sightings import Sightings
 
@@ -59,7 +59,7 @@ def test_a_signal_that_runs_free_gets_no_plan_however_regular(scatter_s):
 def test_history_shows_a_plan_that_a_sparse_day_cannot_and_only_if_the_day_confirms_it():
     rng = np.random.default_rng(0)
     today, *earlier = (seen_under(plan(6, 9, 120, 70), rng, queue_chance=0.04) for _ in range(11))
-    history = [stored_sightings(seen, DAY) for seen in earlier]
-    assert plans_of_day(today, [], DAY) == []
+    history = PlanEvidence([stored_sightings(seen, DAY) for seen in earlier])
+    assert plans_of_day(today, PlanEvidence(), DAY) == []
     assert [round(one.cycle_s) for one in plans_of_day(today, history, DAY)] == [120]
     assert plans_of_day(seen_under(plan(6, 9, 97, 40), rng, queue_chance=0.04), history, DAY) == []

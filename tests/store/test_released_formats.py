@@ -8,10 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from jomap.feeds.rows import Events
-from jomap.feeds.source_rows import SourceRows
 from jomap.pipeline import fingerprints
-from jomap.pipeline.summarise import summarise_day
+from jomap.pipeline.summarise import OwnRows
 from jomap.priors.summary import DaySummary
 from jomap.settings import MethodSettings
 from jomap.store.configuration import read_site
@@ -120,8 +118,8 @@ def summaries(new_database):
     (row,) = query(database, "SELECT payload FROM jomap.day_summaries WHERE service_date = %s", [LAST_DAY])
     with database.connect() as session:
         config = read_site(session, "1").on(LAST_DAY, MethodSettings())
-        rows = SourceRows.fetch(StoredFeeds(session), config).between(*config.day.span_s)
-    return DaySummary.from_bytes(bytes(row["payload"])), summarise_day(config, rows, Events.none()).arrays
+        own = OwnRows.fetch(StoredFeeds(session), config)
+    return DaySummary.from_bytes(bytes(row["payload"])), own.summary().arrays
 
 
 @pytest.mark.parametrize("name", ["cv_counts", "live_s", "red_green_s"])

@@ -70,6 +70,12 @@ def smooth(
     return [_movement(fit, totals, observation, doubts, calibration, z) for z in range(parts.movements)], totals
 
 
+def own_variance(chain_variance: Floats, cvs: Floats) -> Floats:
+    """Of a cycle's demand: what the chain leaves, the cycle's own rate, and CVs at its edges."""
+    at_edges = parameters.EDGE_VARIANCE_PER_CYCLE + parameters.EDGE_VARIANCE_PER_CV * cvs
+    return chain_variance + (chain_variance * parameters.CYCLE_SD) ** 2 + at_edges
+
+
 def _movement(
     fit: Fit, totals: Totals, observation: Observation, doubts: Doubts, calibration: Calibration, z: int
 ) -> Smoothed:
@@ -86,11 +92,7 @@ def _movement(
     hourly_sd = calibration.hourly.sd[observation.config.day.hour(cycles.middle_s)]
     hour_sd = np.hypot(variance * np.sqrt(fit.unseen_log_variance[rows][::2]), unseen * hourly_sd)
     day_sd = (cvs + unseen) * totals.log_sd[z]
-    variance += (
-        (variance * parameters.CYCLE_SD) ** 2
-        + parameters.EDGE_VARIANCE_PER_CYCLE
-        + parameters.EDGE_VARIANCE_PER_CV * cvs
-    )
+    variance = own_variance(variance, cvs)
 
     # An error in an inferred red moves arrivals between cycles, and changes the time over which its queue formed.
     mistimed = (cvs + unseen) * cycles.doubt_s / cycles.length_s

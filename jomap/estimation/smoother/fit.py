@@ -96,7 +96,7 @@ def _newton(parts: Parts, modelled: Bools, ratio: RatioPrior, prior: RatePrior) 
     for rounds in range(1, _MOST_ROUNDS + 1):
         cv_mean = expected * np.exp(design.log_rates(shared, departures))
         unseen_mean = cv_mean * np.exp(ratio.mean + shared[-1])
-        unseen, variance, left_over = _run_chains(parts, modelled, unseen_mean)
+        unseen, variance, left_over = run_chains(parts, modelled, unseen_mean)
         information = _unseen_information(unseen_mean, variance, left_over)
         curvature = Curvature(precision, design, cv_mean, information)
         shared_step, step = curvature.newton_step(shared, departures, parts.cvs - cv_mean, unseen - unseen_mean)
@@ -135,7 +135,7 @@ def _first_shift(parts: Parts, modelled: Bools, ratio: RatioPrior) -> float:
     return float(np.clip(shift, -4 * ratio.sd, 4 * ratio.sd))
 
 
-def _run_chains(parts: Parts, modelled: Bools, unseen_mean: Floats) -> Floats:
+def run_chains(parts: Parts, modelled: Bools, unseen_mean: Floats) -> Floats:
     """Three rows: the mean and variance of each part's unseen vehicles, and the chance of a queue at its end."""
     results = np.array([unseen_mean, unseen_mean, np.full(len(unseen_mean), np.nan)])
     for z, chain in parts.chains.items():

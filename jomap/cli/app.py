@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from jomap import __version__
-from jomap.cli import check, data, demo, evaluate, results, suggest
+from jomap.cli import check, data, demo, evaluate, export, results, suggest
 from jomap.cli.options import Db
 
 app = typer.Typer(
@@ -24,7 +24,7 @@ for command in (
     suggest.suggest,
     check.check,
     results.run,
-    results.export,
+    export.export,
     results.report,
     results.estimate,
     evaluate.evaluate,

@@ -35,11 +35,19 @@ _PLAUSIBLE_FACTORS = (0.5, 2)
 @reads_files
 def evaluate(
     reading: Reading,
-    counts: Annotated[Path, Argument(help="Columns: intersection_id, approach, turns, start, end, count.")],
+    counts: Annotated[
+        Path,
+        Argument(
+            help="A count sheet, a volume UTDF file, or a table of intersection_id, approach, turns, start, end, count."
+        ),
+    ],
     estimates: Annotated[Path | None, Option(help="A cycle_demand export, in place of the database.")] = None,
     interval: Annotated[int | None, Option(min=1, metavar="MINUTES", help="Sum both sides into clock bins.")] = None,
     plot: Annotated[Path, Option(help="The .html file to draw in.")] = Path("evaluation.html"),
     out: Annotated[Path | None, Option(help="Write the metrics to this .csv or .parquet file.")] = None,
+    sites: Annotated[
+        Path | None, Option(metavar="FOLDER", help="With --estimates: the data set, for its names and zones.")
+    ] = None,
     db: Db = None,
 ) -> None:
     """Errors of each estimator against reference counts, with a plot.
@@ -49,13 +57,14 @@ def evaluate(
     """
     import pyarrow as pa
 
-    from jomap.files.counts import read_counts, read_estimates
     from jomap.files.export import TABLE_SUFFIXES, require_writable, write_table
     from jomap.reporting import evaluation
     from jomap.reporting.evaluation_plot import write_plot
 
     if estimates and db:
         raise JomapError("give either --estimates or --db")
+    if sites and not estimates:
+        raise JomapError("--sites goes with --estimates. The database has its own intersections")
     if interval and 1440 % interval:
         raise JomapError("--interval must divide a day's 1,440 minutes, as 5, 15 and 60 do")
     require_writable(plot, (".html",))
@@ -65,11 +74,8 @@ def evaluate(
             raise JomapError(f"{out}: --out would overwrite an input")
     options, report = reading.settings.files, reading.report
     if estimates:
-        counted, cycles = (
-            read_counts(counts, lambda _: options.timezone, options, report),
-            read_estimates(estimates, report),
-        )
-        if interval and 15 % interval and not options.timezone:
+        counted, cycles = _from_files(estimates, sites, counts, reading)
+        if interval and 15 % interval and not (options.timezone or sites):
             report.notice("Bins follow the UTC clock. Give --timezone for the local one")
     else:
         counted, cycles = _from_database(db, counts, reading)
@@ -117,6 +123,28 @@ def _cells(row: dict[Any, Any]) -> list[str]:
     return [f"{row['intervals']:,}", *values]
 
 
+def _from_files(estimates: Path, folder: Path | None, path: Path, reading: Reading) -> tuple["DataFrame", "DataFrame"]:
+    """The counts and the cycles."""
+    from jomap.files.counts import read_counts, read_estimates
+    from jomap.files.dataset import Dataset
+    from jomap.files.raw import ReadReport
+    from jomap.files.site_names import SiteNames
+    from jomap.settings import FileOptions
+
+    options, zones = reading.settings.files, {}
+    cycles = read_estimates(estimates, reading.report)
+    if folder:
+        of_folder = FileOptions(date_order=options.date_order)  # The other options are for the counts.
+        names = Dataset(folder, of_folder, ReadReport(), needs=(), ignores=("calibration_counts",)).names
+        zones = {name: one.timezone for name, one in names.intersections.items()}
+    else:
+        names = SiteNames.of_labels(
+            {str(name): sorted(set(own)) for name, own in cycles.groupby("intersection_id")["approach"]}
+        )
+    other_zone = options.timezone or ("UTC" if folder else None)
+    return read_counts(path, lambda name: zones.get(name, other_zone), options, reading.report, names), cycles
+
+
 def _from_database(db: str | None, path: Path, reading: Reading) -> tuple["DataFrame", "DataFrame"]:
     """The counts, and the cycles of their dates."""
     import pyarrow as pa
@@ -126,13 +154,15 @@ def _from_database(db: str | None, path: Path, reading: Reading) -> tuple["DataF
     from jomap.files.counts import cycles_of, read_counts
     from jomap.results.cycles import CYCLE_DEMAND
     from jomap.store.configuration import timezones
+    from jomap.store.site_names import stored_site_names
     from jomap.store.tables import read_table
 
     tables = []
     with open_session(db) as session:
         zones = timezones(session)
         # An unknown intersection has no results and is reported as such, so any zone serves it.
-        counts = read_counts(path, lambda name: zones.get(name, "UTC"), reading.settings.files, reading.report)
+        names = stored_site_names(session)
+        counts = read_counts(path, lambda name: zones.get(name, "UTC"), reading.settings.files, reading.report, names)
         for name in sorted(zones.keys() & set(counts["intersection_id"])):
             own = counts[counts["intersection_id"] == name].sort_values("start_s")
             # Counts taken months apart are read as separate stretches.

@@ -16,7 +16,6 @@ from jomap.cli.options import (
     Reading,
     SettingsFile,
     TableOut,
-    date_range,
     reads_files,
     whole_range,
 )
@@ -63,30 +62,6 @@ def run(
     print("Intersection-days: " + ", ".join(f"{count:,} {name}" for name, count in counts.most_common()))
     if counts["failed"]:
         raise JomapError(f"{counts['failed']:,} failed; the table runs has every cause")
-
-
-def export(
-    name: Annotated[str, Argument(help="A result table or view, such as cycle_demand or demand_15min.")],
-    out: TableOut,
-    date: OneDate = None,
-    first: FirstDate = None,
-    last: LastDate = None,
-    intersection: Intersections = None,
-    db: Db = None,
-) -> None:
-    """Write a result table or view to a file."""
-    from jomap.cli.database import open_session
-    from jomap.files.export import TABLE_SUFFIXES, require_writable, write_table
-    from jomap.store.configuration import intersection_ids
-    from jomap.store.tables import require_export, stream_table
-
-    require_export(name)
-    require_writable(out, TABLE_SUFFIXES)
-    dates = date_range(date, first, last)
-    with open_session(db) as session, progress("Exporting"):
-        ids = intersection_ids(session, intersection) if intersection else ()
-        rows = write_table(stream_table(session, name, ids, *dates), out)
-    print(f"Wrote {rows:,} rows to {out}")
 
 
 def report(

@@ -5,10 +5,11 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from jomap.cli.console import print_table, progress, warn
 from jomap.cli.options import Reading, TableOut, reads_files
+from jomap.errors import JomapError
 
 if TYPE_CHECKING:
     from jomap.suggest.proposal import Proposal
@@ -17,7 +18,15 @@ _ROWS_SHOWN = 40
 
 
 @reads_files
-def suggest(reading: Reading, folder: Annotated[Path, Argument(help="A data set folder.")], out: TableOut) -> None:
+def suggest(
+    reading: Reading,
+    folder: Annotated[Path, Argument(help="A data set folder.")],
+    out: TableOut,
+    utdf: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A Synchro model (UTDF 8 combined file) to take lanes and phases from."),
+    ] = None,
+) -> None:
     """Propose movements from centre points, GPS points, and the log if there is one.
 
     A GeoJSON file for review on a map is written beside --out. A file that would change is first kept as a .bak.
@@ -29,15 +38,25 @@ def suggest(reading: Reading, folder: Annotated[Path, Argument(help="A data set 
     require_writable(out, TABLE_SUFFIXES)
     map_out = out.with_suffix(".geojson")
     require_writable(map_out, (".geojson",))
+    if utdf and utdf.resolve() in (out.resolve(), map_out.resolve()):
+        raise JomapError(f"{out}: --out would overwrite the model")
     with progress("Reading") as show:
         proposals = suggest_folder(
-            folder, reading.settings, reading.report, lambda done, total: show(f"{done:,} of {total:,} intersections")
+            folder,
+            reading.settings,
+            reading.report,
+            lambda done, total: show(f"{done:,} of {total:,} intersections"),
+            utdf,
         )
     _write_keeping_old(out, lambda path: write_table([as_table(proposals)], path))
     _write_keeping_old(map_out, lambda path: path.write_text(as_geojson(proposals), encoding="utf-8"))
     _print_summary(proposals)
     print(f"\nWrote {len(proposals):,} movements to {out} and {map_out}")
-    print("Confirm every lane count: each is a guess, and demand scales with it. Then check the lines on a map.")
+    if guessed := sum(row.lanes_source == "guess" for row in proposals):
+        which = "every lane count" if guessed == len(proposals) else f"the {guessed:,} lane counts marked ?"
+        print(f"Confirm {which}: each is a guess, and demand scales with it. Then check the lines on a map.")
+    else:
+        print("The lanes are the model's. Confirm those that the tracks dispute, then check the lines on a map.")
 
 
 def _write_keeping_old(path: Path, write: Callable[[Path], object]) -> None:
@@ -63,12 +82,24 @@ def _print_summary(proposals: Sequence["Proposal"]) -> None:
         name = f"overlap {row.phase}" if row.phase_kind == "overlap" else str(row.phase)
         return f"{name}, yields in {row.permissive_phase}" if row.permissive_phase else name
 
-    shown = proposals[:_ROWS_SHOWN]
+    def lanes(row: "Proposal") -> str:
+        return f"{row.lanes}?" if has_model and row.lanes_source == "guess" else str(row.lanes)
+
+    shown, has_model = proposals[:_ROWS_SHOWN], any(row.lanes_source != "guess" for row in proposals)
     print_table(
-        ("Intersection", "Movement", "Phase", "Lanes?", "CVs", "Confidence: line", "stop line", "phase"),
+        (
+            "Intersection",
+            "Movement",
+            "Phase",
+            "Lanes" if has_model else "Lanes?",
+            "CVs",
+            "Confidence: line",
+            "stop line",
+            "phase",
+        ),
         (
             (
-                *(row.intersection_id, f"{row.approach} {row.turns}", signal(row), str(row.lanes), f"{row.cv_count:,}"),
+                *(row.intersection_id, f"{row.approach} {row.turns}", signal(row), lanes(row), f"{row.cv_count:,}"),
                 *(f"{value:.2f}" for value in (row.line_confidence, row.stop_line_confidence)),
                 "-" if row.phase_confidence is None else f"{row.phase_confidence:.2f}",
             )

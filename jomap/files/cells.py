@@ -20,9 +20,13 @@ def texts(column: pa.ChunkedArray) -> pa.Array:
     text = _as_strings(column.combine_chunks()).fill_null("")
     if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
         coded = text.dictionary_encode()
-        spellings = [unicodedata.normalize("NFC", one).translate(_NARROW) for one in coded.dictionary.to_pylist()]
+        spellings = [same_looking(one) for one in coded.dictionary.to_pylist()]
         text = pa.array(spellings, pa.string()).take(coded.indices)
     return pc.utf8_trim_whitespace(text)
+
+
+def same_looking(text: str) -> str:
+    return unicodedata.normalize("NFC", text).translate(_NARROW)
 
 
 def _as_strings(column: pa.Array) -> pa.Array:

@@ -17,8 +17,10 @@ from jomap.files.columns import check_chosen_columns, locate_columns, table_for_
 from jomap.files.formats import open_tables
 from jomap.files.local_time import NO_SUCH_TIME, edge_candidates
 from jomap.files.raw import RawTable, ReadReport
+from jomap.files.site_names import SiteNames
 from jomap.files.spreadsheet import without_text_mark
 from jomap.files.timestamps import TimestampReader
+from jomap.files.wide.reading import as_long_tables
 from jomap.settings import FileOptions
 from jomap.site.records import TURNS, CalibrationCount, ordered_turns, unknown_id_hint
 
@@ -112,12 +114,19 @@ class _Sheet:
 
 
 def read_counts(
-    path: Path, zone_of: Callable[[str], str | None], options: FileOptions, report: ReadReport
+    path: Path,
+    zone_of: Callable[[str], str | None],
+    options: FileOptions,
+    report: ReadReport,
+    sites: SiteNames | None = None,
 ) -> pd.DataFrame:
     """Columns: the movement, start_s, end_s, count, and the timezone of its clock (UTC where none is known)."""
     if options.table not in (None, "counts"):
         raise JomapError(f"{path}: evaluate reads the table counts, not {options.table}")
-    raws, frames = open_tables(path, options, report), []
+    raws, frames = (
+        as_long_tables(open_tables(path, options, report), sites or SiteNames(()), zone_of, options, report),
+        [],
+    )
     fitting = [raw for raw in raws if table_for_header(raw.header, options) == "counts"] or raws
     check_chosen_columns({"counts": fitting}, options, report)
     for raw in raws:
@@ -132,11 +141,18 @@ def read_counts(
 
 
 def read_calibration_counts(
-    raws: Sequence[RawTable], timezones: Mapping[str, str], options: FileOptions, report: ReadReport
+    raws: Sequence[RawTable],
+    timezones: Mapping[str, str],
+    options: FileOptions,
+    report: ReadReport,
+    sites: SiteNames | None = None,
 ) -> list[CalibrationCount]:
     """`timezones` has every known intersection. A time with no offset is on its intersection's clock."""
     frames = []
-    for raw in raws:
+    sheets = {raw.name for raw in raws if raw.grid}
+    sites = sites or SiteNames.of_labels(dict.fromkeys(timezones, ()))
+    # An unknown intersection is refused below, so any zone serves it.
+    for raw in as_long_tables(raws, sites, lambda name: timezones.get(name, "UTC"), options, report):
         columns = locate_columns(raw.header, "calibration_counts", options, raw.header_place)
         try:
             sheet = _Sheet.read(raw, columns, options)
@@ -146,6 +162,10 @@ def read_calibration_counts(
         frame = sheet.movements()
         for row, name in frame.loc[~frame["intersection_id"].isin(timezones), ["row", "intersection_id"]].to_numpy():
             hint = unknown_id_hint(name, timezones)
+            if raw.name in sheets:
+                hint += (
+                    ". Give it that name or synchro_id there or, if the file is of one signal, give --intersection-id"
+                )
             raise JomapError(f"{raw.name}, row {row}: intersection {name} is not in intersections{hint}")
         frames.append(frame.assign(**sheet.counts(frame["intersection_id"].map(timezones))))
     rows = _without_overlaps(frames).to_dict("records") if frames else []

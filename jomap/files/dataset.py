@@ -19,6 +19,7 @@ from jomap.files.discovery import find_tables
 from jomap.files.feed_files import read_events, read_points
 from jomap.files.formats import is_read
 from jomap.files.raw import RawTable, ReadReport
+from jomap.files.site_names import SiteNames
 from jomap.files.small_files import read_configuration
 from jomap.settings import FileOptions
 from jomap.site.configuration import site_configs
@@ -46,7 +47,11 @@ class Dataset:
                 )
         tables = read_configuration(self._raws, set(), options, report)
         timezones = {row.intersection_id: row.timezone for row in tables["intersections"]}
-        counts = read_calibration_counts(self._raws.get("calibration_counts", []), timezones, options, report)
+        self.names = SiteNames(
+            tables["intersections"], lambda name: [row for row in tables["movements"] if row.intersection_id == name]
+        )
+        counted = self._raws.get("calibration_counts", [])
+        counts = read_calibration_counts(counted, timezones, options, report, self.names)
         self.sites = site_configs({**tables, "calibration_counts": counts})
         self._points, self._cells = Points.none(), np.empty(0, dtype=np.int64)
         self.logged_ids: set[str] = set()

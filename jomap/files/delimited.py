@@ -4,8 +4,10 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
+from functools import partial
 from typing import IO
 
 import numpy as np
@@ -14,10 +16,26 @@ import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from jomap.errors import JomapError
-from jomap.files.columns import header_score, is_whole_feed_header, table_for_header
-from jomap.files.raw import MAX_FIELD_CHARACTERS, TITLE_ROWS, Chunk, Opener, RawTable, ReadReport, refuse_size
+from jomap.files.columns import REQUIRED, header_score, is_whole_feed_header, table_for_header
+from jomap.files.raw import (
+    MAX_FIELD_CHARACTERS,
+    TITLE_ROWS,
+    Chunk,
+    Grid,
+    IsModel,
+    Opener,
+    RawTable,
+    ReadReport,
+    holds_model,
+    refuse_size,
+)
+from jomap.files.wide.header import holds_counts
 from jomap.settings import FileOptions
 
+MAX_GRID_CHARACTERS = 16 * 2**20
+"""A count sheet or a model is held in memory whole. Assumed: ten times the model of a city of 250 signals."""
+_FEWEST_IN_GRID_ROW = 4
+"""Assumed: a time and three turns. A title of several lines has fewer delimiters."""
 _DELIMITERS = ",;\t|"
 _SAMPLE_BYTES = 2**20
 _CHUNK_CHARACTERS = 4 * 2**20
@@ -42,6 +60,12 @@ def open_delimited(name: str, opener: Opener, options: FileOptions, report: Read
     if not "".join(top).strip():
         raise JomapError(f"{name}: the file is empty")
     skipped, delimiter, header = _find_header(top, options)
+    for mark in () if is_whole_feed_header(header, options) else _marks_by_use(top):
+        cells, grid = [_split(line, mark) for line in top if line.strip()], partial(_grid, name, text, mark)
+        if holds_model(cells):
+            raise IsModel(name, grid)
+        if holds_counts(cells):
+            return replace(RawTable.of_rows(name, REQUIRED["counts"], [], []), grid=grid)
     refuse_size(name, len(header))
     header = _fitted_to_rows(header, [_split(line, delimiter) for line in top[skipped:] if line.strip()])
 
@@ -55,6 +79,33 @@ def open_delimited(name: str, opener: Opener, options: FileOptions, report: Read
                 yield chunk
 
     return RawTable(name, header, chunks, f"{name}, row {max(skipped, 1)}")
+
+
+def _marks_by_use(top: list[str]) -> list[str]:
+    return sorted(_DELIMITERS, key=lambda mark: -sum(line.count(mark) for line in top))
+
+
+def _grid(name: str, text: Callable[[], AbstractContextManager[IO[str]]], delimiter: str) -> Grid:
+    with text() as lines:
+        content = lines.read(MAX_GRID_CHARACTERS + 1)
+    if len(content) > MAX_GRID_CHARACTERS:
+        limit_mb = MAX_GRID_CHARACTERS // 2**20
+        raise JomapError(f"{name}: more than the limit of {limit_mb} MB for a count sheet or a model. Split it")
+    content = content.replace("\0", "").replace("\x1a", "").replace("\ufeff", "")
+    reader = csv.reader(io.StringIO(content), delimiter=delimiter, skipinitialspace=True)
+    rows, number = {}, 0
+    try:
+        for number, row in enumerate(reader, 1):
+            refuse_size(f"{name}, row {number}", len(row))
+            if any("\n" in cell and _holds_rows(cell, delimiter, _FEWEST_IN_GRID_ROW) for cell in row):
+                raise JomapError(
+                    f"{name}, row {number}: a quotation mark is not closed, and swallows the rows after it"
+                )
+            if any(cells := [cell.strip() for cell in row]):
+                rows[number] = cells
+    except csv.Error:
+        raise _too_long(name, number + 1) from None
+    return Grid(rows)
 
 
 def _detect_encoding(name: str, sample: bytes, report: ReadReport) -> str:

@@ -16,7 +16,7 @@ from jomap.files.columns import (
     table_for_name,
 )
 from jomap.files.formats import MAYBE_NOTES, SUFFIXES, UNDECODED, is_binary_log_name, is_clutter, is_read, open_tables
-from jomap.files.raw import RawTable, ReadReport, holds_rejects
+from jomap.files.raw import IsModel, RawTable, ReadReport, holds_rejects
 from jomap.settings import FileOptions
 
 
@@ -87,6 +87,9 @@ def _in_folder(folder: Path, options: FileOptions, report: ReadReport) -> list[t
             found = [(table, raw) for table, raw in _in_file(path, options, report) if table not in taken]
             for table, raw in found:
                 locate_columns(raw.header, table, options, raw.header_place)
+        except IsModel:
+            report.notice(f"Left out {path}: it is a Synchro model, which only `jomap suggest --utdf` reads")
+            continue
         except JomapError as error:
             # One of a folder of daily parts must not go missing with only a notice.
             if not set(FEED_TABLES) <= taken and path.suffix.lower() not in MAYBE_NOTES:

@@ -22,6 +22,7 @@ from jomap.files.parquet import PARQUET_MARK, open_parquet
 from jomap.files.partitions import with_path_columns
 from jomap.files.raw import (
     MAX_SMALL_TABLE_BYTES,
+    IsModel,
     Opener,
     RawTable,
     ReadReport,
@@ -49,6 +50,16 @@ def open_tables(path: Path, options: FileOptions, report: ReadReport) -> list[Ra
         if report.rejects_path and report.rejects_path.exists() and report.rejects_path.samefile(path):
             raise JomapError(f"{path}: --rejects would overwrite this input. Name another file")
     return [with_path_columns(raw, options) for raw in _open(str(path), partial(_plain, path), options, report)]
+
+
+def open_model(path: Path, options: FileOptions, report: ReadReport) -> dict[int, list[str]]:
+    """The rows of a Synchro model that hold anything, by their number."""
+    try:
+        is_counts = any(raw.grid for raw in open_tables(path, options, report))
+    except IsModel as model:
+        return model.grid().rows
+    cause = "it holds counts, not lanes" if is_counts else "it has no section such as [Network] or [Lanes]"
+    raise JomapError(f"{path}: not a Synchro model, as {cause}. Export the model as a UTDF 8 combined file")
 
 
 def is_read(path: Path) -> bool:

@@ -2,7 +2,7 @@
 
 import csv
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -38,6 +38,31 @@ class Chunk:
 
 
 @dataclass(frozen=True)
+class Grid:
+    """The cells of a file that has no single header."""
+
+    rows: dict[int, list[str]]
+    sheet: str = ""
+    cover: Sequence[Sequence[str]] = ()
+    """The top rows of the workbook's sheets that hold no counts. They may name the site and the date."""
+
+
+class IsModel(JomapError):
+    """A Synchro model was given where a table was expected."""
+
+    def __init__(self, name: str, grid: Callable[[], Grid]) -> None:
+        super().__init__(
+            f"{name}: a Synchro model (a combined UTDF file), which holds no counts by time. Give it to "
+            "`jomap suggest --utdf`. As counts, give a volume file, whose header begins DATE,TIME,INTID"
+        )
+        self.grid = grid
+
+
+def holds_model(top: Iterable[Sequence[str]]) -> bool:
+    return any(row[0].strip().lower() in ("[network]", "[nodes]", "[links]", "[lanes]") for row in top if row)
+
+
+@dataclass(frozen=True)
 class RawTable:
     name: str
     header: list[str]
@@ -47,6 +72,8 @@ class RawTable:
     is_sheet: bool = False
     path_columns: int = 0
     """How many columns at the end of the header come from the names of folders."""
+    grid: Callable[[], Grid] | None = None
+    """Of a count sheet with a column for each turn. It has the header of counts, and `wide` makes its rows."""
 
     @classmethod
     def of_rows(cls, name: str, header: list[str], rows: Sequence[Sequence[str]], row_numbers: Sequence[int]) -> Self:

@@ -5,20 +5,42 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, time, timedelta
+from functools import partial
+from itertools import islice
 from typing import IO, Any
 
 from jomap.errors import JomapError
-from jomap.files.columns import header_score, table_for_header
-from jomap.files.raw import MAX_SMALL_TABLE_BYTES, TITLE_ROWS, RawTable, refuse_size
+from jomap.files.columns import REQUIRED, header_score, table_for_header, table_for_name
+from jomap.files.raw import MAX_SMALL_TABLE_BYTES, TITLE_ROWS, Grid, IsModel, RawTable, holds_model, refuse_size
+from jomap.files.wide.header import holds_counts
 from jomap.settings import FileOptions
 
 _LAST_ROW = 2**20
+_FEWEST_IN_HEADER = 3
+"""Assumed: a title row may hold two of one table's column names by chance."""
 
 
 def open_workbook(name: str, stream: IO[bytes], options: FileOptions) -> list[RawTable]:
-    tables = []
-    for title, rows in _sheets(name, stream).items():
+    tables, sheets = [], _sheets(name, stream)
+    tops = {title: list(islice(rows.values(), TITLE_ROWS)) for title, rows in sheets.items()}
+    counted = {title for title, top_rows in tops.items() if holds_counts(top_rows)}
+    cover = [row for title, top_rows in tops.items() if title not in counted for row in top_rows]
+    for title, rows in sheets.items():
         if not rows:
+            continue
+        if holds_model(tops[title]):
+            raise IsModel(name, partial(Grid, rows))
+        if title in counted:
+            table = RawTable.of_rows(f"{name}/{title}", REQUIRED["counts"], [], [])
+            tables.append(replace(table, is_sheet=True, grid=partial(Grid, rows, title, cover)))
+            continue
+        if (
+            counted
+            and not table_for_name(title)
+            and all(header_score(row, options) < _FEWEST_IN_HEADER for row in tops[title])
+        ):
+            # With no header, as a cover's row Date would pass for that of holidays.
+            tables.append(replace(RawTable.of_rows(f"{name}/{title}", [""], [], []), is_sheet=True))
             continue
         top = max(list(rows)[:TITLE_ROWS], key=lambda number: header_score(rows[number], options))
         header = rows[top]

@@ -14,11 +14,13 @@ from jomap.feeds.mending import mend
 from jomap.feeds.rows import Events
 from jomap.files.dataset import Dataset
 from jomap.files.raw import ReadReport
+from jomap.files.utdf_model import read_model
 from jomap.settings import MethodSettings, Settings
 from jomap.site.configuration import SiteConfig
 from jomap.site.geometry import Plane
 from jomap.site.grid import area_around_point
 from jomap.suggest.approaches import REACH_M
+from jomap.suggest.model_nodes import place_nodes
 from jomap.suggest.proposal import Proposal, propose
 
 _ALL_TIME_S = (0, 2**32)
@@ -31,14 +33,17 @@ def suggest_folder(
     settings: Settings,
     report: ReadReport,
     progress: Callable[[int, int], None] = lambda done, total: None,
+    utdf: Path | None = None,
 ) -> list[Proposal]:
     """An intersection that cannot be done gets a notice in `report`. It is an error only if none can."""
+    model = read_model(utdf, settings.files, report) if utdf else {}
     dataset = Dataset(folder, settings.files, report, needs=("cv_points",), ignores=("movements",))
     centres = {
         name: Plane(row.lon, row.lat)
         for name, site in dataset.sites.items()
         if (row := site.intersection).lon is not None and row.lat is not None and abs(row.lat) < _FARTHEST_LAT
     }
+    nodes = place_nodes(model, utdf, dataset.names, centres, report) if utdf else {}
     areas = {name: area_around_point(centre, REACH_M) for name, centre in centres.items()}
     dataset.read_feeds(areas.values())
     proposals, failures = [], []
@@ -51,7 +56,7 @@ def suggest_folder(
             if not len(points):
                 raise JomapError(f"cv_points has no point within {REACH_M} m of it. Are its lat and lon swapped?")
             events = _whole_log(dataset, site, settings.method).cleaned()
-            rows, notes = propose(site.intersection, centres[name], points, events, settings.method)
+            rows, notes = propose(site.intersection, centres[name], points, events, settings.method, nodes.get(name))
         except JomapError as error:
             failures.append(f"Intersection {name} is left out: {error}")
             rows, notes = [], []

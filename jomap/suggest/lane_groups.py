@@ -54,7 +54,7 @@ class Junction:
     """The lane groups of every approach, and notes on what was left out."""
 
     def __init__(self, points: Points, traffic: dict[str, LineTraffic], signals: Signals) -> None:
-        self._traffic, self._signals = traffic, signals
+        self._traffic, self.signals = traffic, signals
         self._sides_m = {name: sides_m(points, one) for name, one in traffic.items()}
         self._gps_m2 = gps_variance_m2(self.sides_m(name, letter) for name in traffic for letter in "LR")
         self._bearing_deg = {name: np.degrees(np.arctan2(*one.line.heading)) for name, one in traffic.items()}
@@ -70,7 +70,7 @@ class Junction:
         self.groups = {name: self._groups_of(name) for name in traffic}
 
     def _turns_seen(self, name: str) -> dict[str, TurnTraffic]:
-        turns = {letter: TurnTraffic.of(self._traffic[name], letter, self._signals.values()) for letter in TURN_NAMES}
+        turns = {letter: TurnTraffic.of(self._traffic[name], letter, self.signals.values()) for letter in TURN_NAMES}
         fewest = max(2, 0.005 * sum(map(len, turns.values())))  # Fewer may be GPS error.
         return {letter: turn for letter, turn in turns.items() if len(turn) >= fewest}
 
@@ -103,10 +103,10 @@ class Junction:
 
     def _red_running(self, turn: TurnTraffic, group: PhasedGroup, rolling: bool = False) -> float:
         """Crossings on red: 0 if drivers obey the signal, about 1 if they ignore it. One is forgiven."""
-        cycles = self._signals[group.signal]
+        cycles = self.signals[group.signal]
         red = on_red(cycles, turn.cross_s) & ~(turn.halted & rolling)
         if group.permissive_phase:
-            red &= ~on_green(self._signals[Signal("phase", group.permissive_phase)], turn.cross_s)
+            red &= ~on_green(self.signals[Signal("phase", group.permissive_phase)], turn.cross_s)
         return float(max(red.sum() - 1, 0) / max(red_by_chance(cycles, turn.cross_s), 1))
 
     def _groups_of(self, name: str) -> list[PhasedGroup]:
@@ -169,13 +169,13 @@ class Junction:
     def _left(self, name: str) -> PhasedGroup:
         turn, own = self._turns[name]["L"], self._through.get(name)
         facing = [
-            self._signals[group.signal]
+            self.signals[group.signal]
             for other, group in self._through.items()
             if angle_between_deg(self._bearing_deg[other], self._bearing_deg[name]) > 140
         ]
 
         def opposed(signal: Signal) -> bool:
-            return any(green_together(self._signals[signal], cycles) > 0.8 for cycles in facing)
+            return any(green_together(self.signals[signal], cycles) > 0.8 for cycles in facing)
 
         if not own or not opposed(own.signal) or own.signal.kind != "phase":
             group = self._group(name, "L")
@@ -184,17 +184,17 @@ class Junction:
             if opposed(group.signal) and group.signal.kind == "phase":
                 group.permissive_phase = group.signal.number
             return group
-        ball = self._signals[own.signal]
+        ball = self.signals[own.signal]
         arrows = {
             signal: cycles
-            for signal, cycles in self._signals.items()
+            for signal, cycles in self.signals.items()
             if not opposed(signal) and (on_green(cycles, turn.cross_s) & ~self._in_gaps(turn, facing)).mean() > 0.2
         }
         if not arrows:
             confidence = own.confidence * len(turn) / (len(turn) + 3)
             return PhasedGroup("L", own.signal, confidence, own.signal.number, list(own.doubts))
         group = self._group(name, "L", score_signals(turn, arrows, yields_in=ball))
-        yielding = on_green(ball, turn.cross_s) & on_red(self._signals[group.signal], turn.cross_s)
+        yielding = on_green(ball, turn.cross_s) & on_red(self.signals[group.signal], turn.cross_s)
         if yielding.sum() >= max(2, 0.1 * len(turn)):
             group.permissive_phase = own.signal.number
         return group
@@ -214,6 +214,10 @@ class Junction:
         return (
             group if better and self._red_running(turn, group) < min(0.15, self._red_running(turn, shared)) else shared
         )
+
+    def may_obey(self, name: str, letter: str, signal: Signal) -> bool:
+        """Whether no other signal explains a turn clearly better."""
+        return self._scores.get((name, letter), {}).get(signal, -np.inf) > -_CLEARLY_BETTER
 
     def sides_m(self, name: str, turns: str) -> Floats:
         """Where across the road the CVs of these turns came."""

@@ -19,7 +19,9 @@ from jomap.site.geometry import Plane
 from jomap.site.queue_geometry import QueueGeometry
 from jomap.site.records import Intersection, Movement
 from jomap.suggest.approaches import FEWEST_TRACKS, Approach, find_approaches
-from jomap.suggest.lane_groups import Junction, PhasedGroup
+from jomap.suggest.drafts import Draft, drafts_of
+from jomap.suggest.from_model import ModelJunction, PlacedNode
+from jomap.suggest.lane_groups import Junction
 from jomap.suggest.lanes import LaneEvidence, guess_lanes
 from jomap.suggest.untimed_groups import UntimedJunction
 from jomap.trajectories.passages import LineTraffic, follow_line
@@ -51,19 +53,13 @@ class Proposal:
     approach_wkt: str
 
 
-@dataclass(frozen=True)
-class _Group:
-    """A lane group of one approach."""
-
-    approach: str
-    turns: str
-    cycles: Cycles
-    phased: PhasedGroup | None = None
-    is_free: bool = False
-
-
 def propose(
-    intersection: Intersection, centre: Plane, points: Points, events: Events, method: MethodSettings
+    intersection: Intersection,
+    centre: Plane,
+    points: Points,
+    events: Events,
+    method: MethodSettings,
+    model: PlacedNode | None = None,
 ) -> tuple[list[Proposal], list[str]]:
     """The movements, and notes on what was left out. Both feeds must be cleaned and on one clock."""
     signals = signals_of(SignalLog(events))
@@ -78,10 +74,20 @@ def propose(
     setbacks_m = {name: _USUAL_SETBACK_M + line.shift_m for name, line in stop_lines.items()}
     traffic = {name: follow_line(points, one.line(setbacks_m[name]), method) for name, one in approaches.items()}
     junction = Junction(points, traffic, signals) if signals else UntimedJunction(points, traffic)
-    groups = _groups(junction, signals)
+    groups, notes = drafts_of(junction), junction.notes
     if not groups:
         cause = "its CVs obey no phase in the log. Are the log's id, time zone and clock right?"
         raise JomapError(cause if signals else "too few CVs make any one turn")
+    if model:
+        modelled = ModelJunction(model, groups, traffic, junction if isinstance(junction, Junction) else None)
+        groups = modelled.drafts
+        notes = [note for note in notes if note.partition(":")[0] not in modelled.matched] + modelled.notes
+    if not signals:
+        notes = [
+            *notes,
+            "it has no log, so the model's phases are untested" if model else "it has no log, so it gets no phases",
+        ]
+    always = Cycles.stretches(np.array([0.0, LAST_S]))
 
     evidence = []
     for group in groups:
@@ -94,7 +100,8 @@ def propose(
             lanes=1,
             approach_wkt=shapely.LineString(lon_lat).wkt,
         )
-        observed = observe_movement(movement, geometry, traffic[group.approach], group.cycles)
+        cycles = signals.get(group.signal, always) if group.signal else always
+        observed = observe_movement(movement, geometry, traffic[group.approach], cycles)
         evidence.append(LaneEvidence(observed, {turn: junction.sides_m(group.approach, turn) for turn in group.turns}))
     day = ServiceDay(local_date(points.time_s[0], intersection.timezone), intersection.timezone)
 
@@ -105,7 +112,7 @@ def propose(
         stops_m = np.concatenate([other.all_cvs.farthest_stop_m for other in beside])
         line = (approaches[name], setbacks_m[name], stop_lines[name], _longest_queue_m(stops_m))
         proposals.append(_proposal(group, one.observed, lanes, *line))
-    return proposals, junction.notes + ["it has no log, so it gets no phases"] * (not signals)
+    return proposals, notes
 
 
 def _stop_lines(
@@ -121,23 +128,8 @@ def _stop_lines(
     }
 
 
-def _groups(junction: Junction | UntimedJunction, signals: Signals) -> list[_Group]:
-    if isinstance(junction, Junction):
-        return [
-            _Group(name, group.turns, signals[group.signal], group)
-            for name, groups in junction.groups.items()
-            for group in groups
-        ]
-    always = Cycles.stretches(np.array([0.0, LAST_S]))
-    return [
-        _Group(name, group.turns, always, is_free=group.is_free)
-        for name, groups in junction.groups.items()
-        for group in groups
-    ]
-
-
 def _proposal(
-    group: _Group,
+    group: Draft,
     observed: MovementObservation,
     lanes: int,
     approach: Approach,
@@ -145,8 +137,9 @@ def _proposal(
     stop_line: StopLine,
     queue_m: float,
 ) -> Proposal:
-    phased = group.phased
-    doubts = list(phased.doubts) if phased else ["it looks free; clear phase_kind if it is signalled"] * group.is_free
+    doubts = list(group.doubts)
+    if group.model_lanes and group.model_lanes != lanes:
+        doubts.append(f"the tracks suggest {lanes} {'lane' if lanes == 1 else 'lanes'} in use")
     line_confidence = approach.tracks / (approach.tracks + 5)
     if queue_m > 0.9 * observed.traffic.line.length_m:
         line_confidence *= 0.6
@@ -160,15 +153,15 @@ def _proposal(
         intersection_id=observed.movement.intersection_id,
         approach=group.approach,
         turns=group.turns,
-        phase=phased.signal.number if phased else None,
-        phase_kind=phased.signal.kind if phased else observed.movement.phase_kind,
-        permissive_phase=phased.permissive_phase if phased else None,
-        lanes=lanes,
-        lanes_source="guess",
+        phase=group.signal.number if group.signal else None,
+        phase_kind=group.signal.kind if group.signal else observed.movement.phase_kind,
+        permissive_phase=group.permissive_phase,
+        lanes=group.model_lanes or lanes,
+        lanes_source="utdf" if group.model_lanes else "guess",
         cv_count=cv_count,
         line_confidence=_rounded(line_confidence),
         stop_line_confidence=_rounded(stop_line.confidence),
-        phase_confidence=_rounded(phased.confidence) if phased else None,
+        phase_confidence=None if group.confidence is None else _rounded(group.confidence),
         review="; ".join(doubts),
         approach_wkt=shapely.LineString(approach.lon_lat(setback_m, max(1.5 * queue_m, _SHORTEST_LINE_M)).round(7)).wkt,
     )

@@ -1,0 +1,83 @@
+"""`jomap export`: results as tables, as Synchro's volumes, or as count sheets."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from jomap.cli.console import progress, warn
+from jomap.cli.options import Db, FirstDate, Intersections, LastDate, OneDate, date_range
+from jomap.errors import JomapError
+
+_COUNT_SUFFIXES = {"utdf": ".csv", "count_sheet": ".xlsx"}
+_Dates = tuple[date | None, date | None]
+
+
+def export(
+    name: Annotated[
+        str, Argument(help="A result table or view, such as cycle_demand or demand_15min; or utdf, or count_sheet.")
+    ],
+    out: Annotated[Path, Option(help="A .csv or .parquet file. For utdf a .csv, and for count_sheet an .xlsx.")],
+    date: OneDate = None,
+    first: FirstDate = None,
+    last: LastDate = None,
+    intersection: Intersections = None,
+    whole_bins: Annotated[
+        bool, Option("--whole-bins", help="In utdf and count_sheet, leave partly covered quarter-hours blank.")
+    ] = False,
+    db: Db = None,
+) -> None:
+    """Write a result table or view to a file, or the turning counts for Synchro or as count sheets."""
+    dates = date_range(date, first, last)
+    if name in _COUNT_SUFFIXES:
+        _export_counts(name, out, intersection or (), dates, whole_bins, db)
+    elif whole_bins:
+        raise JomapError("--whole-bins is for utdf and count_sheet. A view gives each bin's coverage in a column")
+    else:
+        _export_table(name, out, intersection or (), dates, db)
+
+
+def _export_table(name: str, out: Path, wanted: Sequence[str], dates: _Dates, db: str | None) -> None:
+    from jomap.cli.database import open_session
+    from jomap.files.export import TABLE_SUFFIXES, require_writable, write_table
+    from jomap.store.configuration import intersection_ids
+    from jomap.store.tables import require_export, stream_table
+
+    try:
+        require_export(name)
+    except JomapError as error:
+        raise JomapError(f"{error}, {', '.join(_COUNT_SUFFIXES)}") from None
+    require_writable(out, TABLE_SUFFIXES)
+    with open_session(db) as session, progress("Exporting"):
+        ids = intersection_ids(session, wanted) if wanted else ()
+        rows = write_table(stream_table(session, name, ids, *dates), out)
+    print(f"Wrote {rows:,} rows to {out}")
+
+
+def _export_counts(
+    kind: str, out: Path, wanted: Sequence[str], dates: _Dates, only_whole: bool, db: str | None
+) -> None:
+    from jomap.cli.database import open_session
+    from jomap.files.count_sheet import MAX_SHEETS, write_count_sheets
+    from jomap.files.export import require_writable
+    from jomap.files.utdf_volumes import MAX_DAYS, write_utdf
+    from jomap.store.configuration import intersection_ids
+    from jomap.store.site_names import stored_site_names
+    from jomap.store.turn_counts import days_with_results, nodes_of, read_turn_volumes
+
+    require_writable(out, (_COUNT_SUFFIXES[kind],))
+    is_utdf = kind == "utdf"
+    with open_session(db) as session, progress("Exporting"):
+        days = days_with_results(session, intersection_ids(session, wanted), dates, MAX_DAYS if is_utdf else MAX_SHEETS)
+        names = stored_site_names(session)
+        nodes, node_notes = nodes_of(list(days) if is_utdf else [], names)
+        volumes, notes = read_turn_volumes(session, days, names, only_whole)
+        if is_utdf:
+            written = f"{write_utdf(volumes, nodes, out):,} rows"
+        else:
+            written = f"{write_count_sheets(volumes, names.intersections, out):,} sheets"
+    for note in node_notes + notes:
+        warn(note)
+    print(f"Wrote {written} to {out}. The volumes are estimates of demand, not field counts")

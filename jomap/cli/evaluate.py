@@ -142,7 +142,13 @@ def _from_files(estimates: Path, folder: Path | None, path: Path, reading: Readi
             {str(name): sorted(set(own)) for name, own in cycles.groupby("intersection_id")["approach"]}
         )
     other_zone = options.timezone or ("UTC" if folder else None)
-    return read_counts(path, lambda name: zones.get(name, other_zone), options, reading.report, names), cycles
+    counts = read_counts(path, lambda name: zones.get(name, other_zone), options, reading.report, names)
+    if not folder and names.intersections.keys().isdisjoint(counts["intersection_id"]):
+        raise JomapError(
+            f"no count can be compared with an estimate, as {estimates} has no intersection such as "
+            f"{counts['intersection_id'].iloc[0]}. If that is a Synchro node or a name, give the data set with --sites"
+        )
+    return counts, cycles
 
 
 def _from_database(db: str | None, path: Path, reading: Reading) -> tuple["DataFrame", "DataFrame"]:

@@ -8,8 +8,8 @@ from jomap.files.compass import BEARINGS_DEG
 from jomap.files.export import replacing
 from jomap.files.turn_volumes import TurnVolumes
 
-MAX_DAYS = 20_000
-"""Intersection-days, which are held in memory. Assumed: a month of 600 signals is more than a model needs."""
+MAX_DAYS = 10_000
+"""Intersection-days, which are held in memory. Assumed: a month of 300 signals is more than a model needs."""
 _USUAL_COLUMNS = [(direction, turn) for direction in ("NB", "SB", "EB", "WB") for turn in "LTR"]
 _ALL_COLUMNS = [(direction, turn) for direction in BEARINGS_DEG for turn in "ULTR"]
 

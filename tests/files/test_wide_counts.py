@@ -47,9 +47,10 @@ def read(tmp_path):
                     sheet.append(row)
             book.save(path)
         rows = read_counts(path, lambda _: ZONE, FileOptions(**options), report or ReadReport(), SiteNames(SIGNALS))
+        rows["at"] = [f"{pd.Timestamp(start_s, unit='s', tz=ZONE):%m-%d %H:%M}" for start_s in rows["start_s"]]
+        rows["minutes"] = (rows["end_s"] - rows["start_s"]) / 60
         return {
-            f"{row.intersection_id} {row.approach} {row.turns} "
-            f"{pd.Timestamp(row.start_s, unit='s', tz=ZONE):%m-%d %H:%M}+{(row.end_s - row.start_s) / 60:.0f}": row.count
+            f"{row.intersection_id} {row.approach} {row.turns} {row.at}+{row.minutes:.0f}": row.count
             for row in rows.itertuples()
         }
 
@@ -82,6 +83,8 @@ PHF,.750,.976,,,,,,
     "two streets": PLAIN.replace("Intersection,Main St & 1st Ave", "N/S Street:,Main St,E/W Street:,1st Ave"),
     "a number and a name": PLAIN.replace("Main St & 1st Ave", "204 - Main St & 1st Ave"),
     "a site column": "Site,Date,Time,NB,,SB\n,,,L,T,T\na,2025-06-17,07:00,1,20,30\n,,07:15,2,21,31\n",
+    "one title": PLAIN.replace(TITLES, "Site: a   Date: 17 June 2025\n"),
+    "no labels": PLAIN.replace(TITLES, "Turning count - Main St & 1st Ave\n2025-06-17\n"),
     "ends": f"{TITLES}Time ending,NBL,NBT,SBT\n07:15,1,20,30\n07:30,2,21,31\n",
     "dated times": f"Site: a\n{ONE_ROW}2025-06-17 07:00:00,1,20,30\n2025-06-17 07:15:00,2,21,31\n",
     "two exits on one side": f"{TITLES}Time,NBL2,NBL,NBT,SBT\n07:00,1,0,20,30\n07:15,1,1,21,31\n",

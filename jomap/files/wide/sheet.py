@@ -81,7 +81,7 @@ class SheetReader:
             elif is_direction_row(row) or not self._titles.read(row, number):
                 over.append(row)
         if ESTIMATED_MARK in self._titles.loose:
-            self._report.notice("The count sheets are jomap's own estimates, so they neither test nor calibrate it")
+            self._report.notice("The count sheets are jomap's own estimates. Test and calibrate on field counts")
         self._note_blanks(found)
         return self._with_lengths([row for row in found if row.counts])
 
@@ -151,8 +151,10 @@ class SheetReader:
             if texts.get("id") in self._sites.intersections:
                 return texts["id"]
             named = titles.site_texts()
-            parts = [part.strip() for text in named for part in re.split(r" [-–] |[():#]", text)]
-            for candidates in (named, parts) if named else ([*titles.loose, self._own_name],):
+            whole = named or [*titles.loose, self._own_name]
+            parts = [part.strip() for text in whole for part in re.split(r" [-–] |[():#]", text)]
+            # With no label, a number among the words may be anything.
+            for candidates in (whole, [part for part in parts if named or not is_number(part)]):
                 if site := self._sites.titled(candidates, place):
                     return site
             if named:

@@ -21,6 +21,8 @@ _LABELS = {
     "date": r"(count|start|survey|study|day)?(and)?date(ofcount|ofsurvey|counted|collected)?",
     "class": r"(vehicle)?(class|classes|classification)|vehicletype|groups?printed",
 }
+_NEXT_LABEL = re.compile(r"(?<=[^\s:])[ \n]{2,20}(?=[A-Za-z][\w ]{1,20}:)")
+"""One cell may hold several, as in "Site: 12   Date: 2025-06-10"."""
 _MOST_LOOSE = 30
 """Assumed: more cells than a title holds. The rest are the labels of sums."""
 
@@ -41,7 +43,7 @@ class Titles:
 
     def read(self, row: Sequence[str], number: int) -> bool:
         """Take in a row, and say whether it had a label."""
-        cells, found = [cell for cell in row if cell], False
+        cells, found = [part for cell in row if cell for part in _NEXT_LABEL.split(cell)], False
         while cells:
             cell = cells.pop(0)
             label, _, value = re.sub(r"(?i)^(groups? printed)\s*-", r"\1:", cell).partition(":")

@@ -22,7 +22,8 @@ _JOINED = re.compile(
     rf"((?:{_COMPASS})bound|from(?:the)?(?:{_COMPASS})|[ns][ew]b?|[nsew]b?)({'|'.join(_TURN_OF)})",
 )
 _SUMMARY = re.compile(
-    r"(?i)%|total|\b(tot|ttl|sum|all|peak|phf|percent\w*|pct|hourly|hour|hr|app|apprch|approach|int|factor|average)\b"
+    r"(?i)%|total|rolling|\d[ -]?min|"
+    r"\b(tot|ttl|sum|all|peak|phf|percent\w*|pct|hourly|hour|hr|app|apprch|approach|int|factor|average)\b"
 )
 _NOT_TRAFFIC = re.compile(r"(?i)ped|cross ?walk|x-?walk|bike|bicycle|cyclist|\b(c?cw|hold|notes?|comments?|remarks?)\b")
 

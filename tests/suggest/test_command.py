@@ -72,11 +72,11 @@ def test_intersections_that_cannot_be_done_do_not_stop_the_rest(tmp_path):
         ]
     )
     printed = run(made.write(tmp_path / "data"), tmp_path / "out.csv")
-    assert pd.read_csv(tmp_path / "out.csv").intersection_id.tolist() == [1] * 8
+    assert pd.read_csv(tmp_path / "out.csv").intersection_id.tolist() == ["1"] * 8 + ["unlogged"] * 8
     assert "unplaced is left out: it has no usable lat and lon" in printed
     assert "far is left out: cv_points has no point" in printed
     assert "field is left out: no road brings" in printed
-    assert "unlogged is left out: signal_events has no whole cycle" in printed
+    assert "unlogged, it has no log, so it gets no phases" in printed
     assert "late is left out: no CV passed while the log ran" in printed
 
 

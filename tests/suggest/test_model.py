@@ -80,6 +80,7 @@ def test_the_log_overrules_the_numbers_of_a_model_whose_names_are_turned(suggest
     assert "does not use the phase numbers of node 5" in notes and "NB is its EB" in notes
 
 
+@pytest.mark.system
 def test_one_wrong_phase_is_mended_alone(suggest):
     rows, found, notes = suggest(MODEL.replace(",7,4,,3,8", ",7,2,,3,8"))
     assert found == EXPECTED and "phase numbers" not in notes
@@ -144,6 +145,7 @@ def test_a_corridor_that_is_drawn_sideways():
     assert match_directions(node(0j, {"EB": 90, "SB": 180, "WB": 270}), real_deg, cvs, None)["EB"] == "SB"
 
 
+@pytest.mark.system
 @needs_real_models
 def test_real_models():
     bullhead, tempe = (

@@ -34,6 +34,13 @@ def empty_database(server: Database, name: str) -> Database:
     return Database(server.url.set(database=name))
 
 
+def new_database(server: Database, name: str) -> Database:
+    database = empty_database(server, name)
+    with database.connect() as session:
+        migrate(session)
+    return database
+
+
 def settle(database: Database) -> None:
     """What autovacuum and the checkpointer would otherwise do in the middle of a timing."""
     with database.connect() as session:
@@ -51,9 +58,7 @@ class City:
     @classmethod
     def load(cls, server: Database, name: str, signals: int, with_history: bool = False) -> Self:
         """As it stands before the night of `DAY`."""
-        database = empty_database(server, name)
-        with database.connect() as session:
-            migrate(session)
+        database = new_database(server, name)
         if with_history:
             _add_history(database, signals)
         measured = jomap_command("load", city_files(signals, DAY), "--db", database.url_with_password)

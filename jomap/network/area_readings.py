@@ -8,13 +8,18 @@ import numpy as np
 from jomap.core.arrays import Floats
 from jomap.network.area_geometry import AreaGeometry
 from jomap.network.bunching import Bunching, chain_reading, fit_bunching
-from jomap.network.queue_likelihood import QueueLikelihood, QueuePairs, queue_likelihood, ranks_ahead
+from jomap.network.queue_likelihood import LOG_LANE_USES, QueueLikelihood, QueuePairs, queue_likelihood, ranks_ahead
 from jomap.network.record import CVS, VEHICLES, SignalRecord
 from jomap.network.time_of_day import HourlyPenetration, hourly_penetration
 from jomap.priors.scale_evidence import ABREAST, AHEAD, FAR_CVS, NEAR_CVS
 
 _MOVEMENT_SPACING_SD = 0.02
 """Assumed: how far one movement's spacing differs from its signal's, through its mix of vehicles."""
+_UNUSED_LANES_SD = 0.5
+"""With no chain, little but the prior says how empty a short queue's other lanes are, and it errs alike for all.
+
+Fitted on simulation: that error, as a share of the lanes that seem unused.
+"""
 
 
 @dataclass(frozen=True)
@@ -27,8 +32,8 @@ class AreaReadings:
     queues: QueueLikelihood
     reading_sd: Floats
     """The log error in the vehicles that a movement's queues read, apart from what its area and signal share."""
-    bunching_covariance: Floats
-    """Of the log error that the doubt about bunching adds to it."""
+    shared_covariance: Floats
+    """Of the log error that the doubts about bunching and about unused lanes add to it."""
     counted_cvs: Floats
     counted_vehicles: Floats
     pairs_drift_sd: Floats
@@ -66,13 +71,15 @@ def area_readings(records: Sequence[SignalRecord], geometry: AreaGeometry) -> Ar
 
     misplaced = geometry.first_car_sd_m / geometry.spacing_m * sums[..., NEAR_CVS].sum(axis=0) * lanes
     counts = manual + detected
+    queues = queue_likelihood(pairs, chain.log_ratio + bunching.mean, chain_variance)
+    unused = _UNUSED_LANES_SD * np.isinf(chain.variance) * (queues.lane_use_prior @ LOG_LANE_USES)
     return AreaReadings(
         hourly=hourly,
         pairs=pairs,
         bunching=bunching,
-        queues=queue_likelihood(pairs, chain.log_ratio + bunching.mean, chain_variance),
+        queues=queues,
         reading_sd=np.hypot(_MOVEMENT_SPACING_SD, np.minimum(misplaced / pairs.at_full_use, 1)),
-        bunching_covariance=bunching.shared_covariance * np.outer(chain_weight, chain_weight),
+        shared_covariance=bunching.shared_covariance * np.outer(chain_weight, chain_weight) + np.outer(unused, unused),
         counted_cvs=counts[CVS].sum(axis=0),
         counted_vehicles=by_hour @ counts[VEHICLES],
         pairs_drift_sd=np.sqrt([record.pairs_drift_variance for record in records])[geometry.signal],

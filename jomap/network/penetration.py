@@ -143,7 +143,7 @@ def _priors(
         term(has_penetration, _AREA_SD**2)
         + term(has_error * _SIGNAL_SPACING_SD, same_signal)
         + term(has_error * readings.reading_sd[movement], same_movement)
-        + term(by_queue, readings.bunching_covariance[np.ix_(movement, movement)])
+        + term(by_queue, readings.shared_covariance[np.ix_(movement, movement)])
         + term(by_queue * readings.pairs_drift_sd[movement], same_signal)
         + term(by_count * np.hypot(readings.counts_drift_sd[movement], _COUNTER_SD), same_signal)
         + term(by_count * _COUNT_SD, same_movement)

@@ -24,6 +24,7 @@ from jomap.store.connection import Session
 from jomap.store.counts import write_counts
 from jomap.store.new_rows import add_new_rows
 from jomap.store.partitions import add_partitions
+from jomap.store.site_names import stored_site_names
 from jomap.store.spool import Spool
 from jomap.store.wanted import Wanted
 
@@ -55,7 +56,8 @@ def load(
     zones = timezones(session)
     configuration = read_configuration(raws, set(zones), options, report)
     zones |= {row.intersection_id: row.timezone for row in configuration["intersections"]}
-    counted = read_calibration_counts(raws.get("calibration_counts", []), zones, options, report)
+    names = stored_site_names(session, configuration)
+    counted = read_calibration_counts(raws.get("calibration_counts", []), zones, options, report, names)
     feeds = {
         "signal_events": read_events(raws.get("signal_events", []), zones, options, report),
         "cv_points": read_points(raws.get("cv_points", []), options, report),

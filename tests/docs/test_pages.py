@@ -64,7 +64,7 @@ def test_the_dictionary_gives_the_primary_keys(database):
         "WHERE table_schema = 'jomap' AND constraint_name = table_name || '_pkey' GROUP BY 1",
     )
     public = {row["table_name"]: set(row["columns"]) for row in enforced if row["table_name"] in keys}
-    assert "cycle_demand" in public
+    public["cycle_demand"].remove("service_date")  # Only there because the table is partitioned by it.
     assert public == {name: set(keys[name]) for name in public}
 
 

@@ -22,7 +22,7 @@ def detected(hits_by_channel, turns="T", listed=None):
     lane_group = SimpleNamespace(
         movement=SimpleNamespace(approach="NB", turns=turns, lanes=1),
         crossings_s=PASSING_S[::10],
-        cycles=SimpleNamespace(is_valid_at=np.isfinite),
+        cycles=SimpleNamespace(is_logged_at=np.isfinite),
     )
     observation = SimpleNamespace(
         config=SimpleNamespace(detectors=detectors),

@@ -56,7 +56,7 @@ def test_the_tracks_tell_a_rest_from_lost_cycles(cvs_ran):
     if not cvs_ran:
         during = made.cv_points.trip_id[made.cv_points.ts.between(start, end)]
         made.cv_points = made.cv_points[~made.cv_points.trip_id.isin(during)]
-    assert ("signal_log_gap" in set(estimate(made).status)) == cvs_ran
+    assert has_flag(estimate(made), "signal_log_gap").any() == cvs_ran
 
 
 CLOCKS = {

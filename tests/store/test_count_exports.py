@@ -18,8 +18,9 @@ from jomap.files.raw import ReadReport
 from jomap.files.turn_volumes import whole_vehicles
 from jomap.settings import FileOptions
 from jomap.site.records import Movement
+from jomap.store.loading import load
 from jomap.store.site_names import stored_site_names
-from tests.support import execute
+from tests.support import execute, query
 
 ZONE = "America/Denver"
 CYCLE = """
@@ -178,3 +179,13 @@ def test_each_direction_is_given_once():
     ]
     expected = {"NB": "NB", "NB2": "NE", "NB3": "NW", "Southbound": "SB", "side": "EB"}
     assert directions_on(movements, date(2025, 6, 10)) == expected
+
+
+def test_a_volume_file_loads_as_calibration_counts(database, tmp_path):
+    add(database, "a", {("ramp", "L", 40): [1]}, node=75)
+    path = tmp_path / "calibration_counts.csv"
+    path.write_text("15 Minute Counts\nDATE,TIME,INTID,NBL,NEL\n06/10/2025,0700,75,*,9\n")
+    with database.connect() as session:
+        load(session, [path], FileOptions(), ReadReport())
+    rows = query(database, "SELECT intersection_id, approach, turns, count FROM jomap.calibration_counts")
+    assert [tuple(row.values()) for row in rows] == [("a", "ramp", "L", 9)]

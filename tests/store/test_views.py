@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.speed.year import rows_read
 from jomap.files.raw import ReadReport
 from jomap.settings import FileOptions
 from jomap.store.loading import load
@@ -158,3 +157,10 @@ def test_the_dictionary_is_current_and_explains_every_column(database):
         if not column["grain"].startswith("Internal"):
             assert column["meaning"] and (column["is_view"] or not column["nullable"] or "NULL" in column["meaning"])
             assert not column["is_view"] or re.fullmatch("[a-z ]+", column["type"]), "no arrays in a view"
+
+
+def rows_read(plan):
+    """Of the stored quarter-hours, by a plan from EXPLAIN ANALYZE."""
+    own = plan.get("Relation Name", "").startswith("stored_quarter_hours")
+    read = own * (plan["Actual Rows"] + plan.get("Rows Removed by Filter", 0)) * plan["Actual Loops"]
+    return read + sum(map(rows_read, plan.get("Plans", ())))

@@ -8,6 +8,7 @@ import pytest
 from scipy.special import expit
 
 import jomap
+from jomap.core.arrays import take
 from jomap.estimation.smoother.fit import RatioPrior, fit_smoother
 from jomap.estimation.smoother.parts import by_cycle, cycle_parts
 from jomap.observation.queueing import Cvs
@@ -52,7 +53,9 @@ def drawn_from_the_model(rng, rates, penetration):
     cycles = Cycles.logged(
         start_s, start_s + 60, start_s + 96, start_s + 100, np.zeros(len(rates), int), np.zeros(len(rates), bool)
     )
-    return SimpleNamespace(movement=THROUGH, geometry=CONFIG.nominal_geometry[0], cycles=cycles, cvs=cvs)
+    return SimpleNamespace(
+        movement=THROUGH, geometry=CONFIG.nominal_geometry[0], cycles=cycles, cvs=cvs, untimed_cvs=take(cvs, slice(0))
+    )
 
 
 @pytest.mark.parametrize("penetration", [0.04, 0.2])

@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.scenarios.crossroads import CHANNEL_BASE, MOVEMENTS
 from benchmarks.scenarios.site import Site, combine
-from benchmarks.scenarios.synthetic import synthetic_city
+from benchmarks.scenarios.synthetic import CITY_TIMEZONE, synthetic_city
 
 FILES = Path(__file__).parents[2] / "build" / "speed"
 DISTRICT = 10
@@ -37,7 +37,8 @@ def _district(signals: int, day: date) -> Site:
     site = combine(synthetic_city(signals, start=str(day), hours=24, actuated=_ACTUATED))
     phase = site.movements.phase.astype("Int64").mask(site.movements.intersection_id.isin(_NO_LOG))
     events = site.signal_events[~site.signal_events.intersection_id.isin(_NO_LOG)]
-    return replace(site, movements=site.movements.assign(phase=phase), signal_events=events)
+    points = site.cv_points[site.cv_points.ts.dt.tz_convert(CITY_TIMEZONE).dt.date == day]
+    return replace(site, movements=site.movements.assign(phase=phase), signal_events=events, cv_points=points)
 
 
 def _moved(district: Site, index: int) -> Site:

@@ -18,7 +18,7 @@ from jomap.feeds.rows import Events
 from jomap.observation.detections import detected_vehicles
 from jomap.observation.observe import MovementObservation, Observation
 from jomap.priors.packing import Packable
-from jomap.signals.queue_starts import apparent_green_s, bound_turns
+from jomap.signals.queue_starts import apparent_green_s
 from jomap.site.configuration import DayConfig
 from jomap.site.records import TURNS
 
@@ -162,9 +162,6 @@ def pair_sums(lane_group: MovementObservation, day: ServiceDay) -> Floats:
     usable = cross_s < green_end_s[order] + _LATE_S
     usable &= waited_s < _SLOWEST_START_S + stop_m / _SLOWEST_DISCHARGE_MPS
     usable &= waited_s > _QUICKEST_START_S + stop_m / _QUICKEST_DISCHARGE_MPS
-    # With no timing, a right turn on red would pass for the head of a queue with nobody abreast.
-    waits_for_green = lane_group.traffic.passages.making(bound_turns(lane_group.movement.turns))[untimed.passage]
-    usable &= np.r_[np.ones(len(timed), dtype=np.bool_), waits_for_green][order]
     ahead, abreast = _cvs_ahead(stop_m, cross_s, green_start_s, leaders_from_s[order])
     near = stop_m < WINDOW_M
     columns: dict[int, Floats | Bools] = {

@@ -14,11 +14,11 @@ from jomap.measures.stopped_delay import stopped_delay_s
 from jomap.observation.queueing import place_in_queues
 from jomap.signals.cycles import SignalLog
 from jomap.signals.timing import logged_timing
-from tests.results.test_flags import CONFIG
+from tests.results.test_flags import CONFIG, MOVEMENTS
 from tests.support import events_of, two_phase_log
 from tests.trajectories.tracks import drive
 
-CYCLES = logged_timing(SignalLog(events_of(two_phase_log())), CONFIG.movements).cycles[0]
+CYCLES = logged_timing(SignalLog(events_of(two_phase_log())), MOVEMENTS).cycles[0]
 FREE = [(175, 0, -400), (235, 0, 200)]
 ONE_RED = [(140, 0, -400), (178, 0, -20), (203, 0, -20), (225, 0, 200)]
 TWO_REDS = [(140, 0, -400), (160, 0, -200), (230, 0, -200), (248, 0, -20), (303, 0, -20), (325, 0, 200)]

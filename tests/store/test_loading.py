@@ -1,8 +1,15 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
 import pytest
 
 from jomap import JomapError
+from jomap.files.raw import ReadReport
+from jomap.settings import FileOptions
 from jomap.store.connection import Database
+from jomap.store.loading import load
 from jomap.store.schema import migrate, require_current
+from jomap.store.wanted import Wanted
 from tests.support import assert_same_rows, estimate, execute, load_site, query, run, site, stored
 
 
@@ -68,3 +75,24 @@ def test_no_message_holds_the_password(database):
         with pytest.raises(JomapError) as caught, Database(url).connect():
             pass
         assert "hunter2secret" not in str(caught.value)
+
+
+def test_loads_of_the_same_rows_at_once_store_each_once(database):
+    made = site()
+    with ThreadPoolExecutor(3) as pool:
+        counts = list(pool.map(lambda _: load_site(database, made), range(3)))
+    for table in ("cv_points", "signal_events"):
+        (held,) = query(database, f"SELECT count(*) FROM jomap.{table}")
+        assert held["count"] == sum(one[table][1] for one in counts) == len(getattr(made, table))
+
+
+def test_leaving_out_what_nothing_reads_changes_no_result(database, tmp_path):
+    made = site(detector_events=True)
+    far = made.cv_points.assign(lat=made.cv_points.lat + 1, trip_id=made.cv_points.trip_id.astype(str) + "far")
+    made.cv_points, report = pd.concat([made.cv_points, far]), ReadReport()
+    with database.connect() as session:
+        counts = load(session, [made.write(tmp_path)], FileOptions(), report, wanted=Wanted(True, True))
+    assert counts["cv_points"][1] <= len(far) and sum("left out" in one for one in report.notices) == 2
+    assert counts["signal_events"][1] == (made.signal_events.event_code < 81).sum()
+    run(database, "2025-06-10")
+    assert_same_rows(stored(database), estimate(made))

@@ -85,6 +85,33 @@ def test_migrating_changes_no_released_column_of_any_table_or_view(new_database)
             assert read(name) == rows, name
 
 
+def test_partitioning_keeps_what_an_agency_built_on_the_tables(new_database):
+    database = restored(new_database)
+    role = f"analyst_of_{database.url.database}"
+    execute(
+        database,
+        f"""
+        CREATE ROLE {role}; GRANT USAGE ON SCHEMA jomap TO {role}; GRANT SELECT ON jomap.cycle_demand TO {role};
+        CREATE INDEX ours ON jomap.cycle_demand (status);
+        ALTER TABLE jomap.cycle_demand ENABLE ROW LEVEL SECURITY;
+        CREATE POLICY northbound ON jomap.cycle_demand TO {role} USING (approach = 'NB');
+        CREATE VIEW public.lefts AS SELECT * FROM jomap.cycle_demand WHERE turns = 'L';
+        CREATE MATERIALIZED VIEW public.kept AS SELECT turns, count(*) FROM jomap.cycle_demand GROUP BY 1;
+        CREATE VIEW public.on_kept AS SELECT sum(count) FROM public.kept
+        """,
+    )
+    counts = "SELECT (SELECT count(*) FROM public.lefts) AS lefts, (TABLE public.on_kept) AS kept"
+    before = query(database, counts)
+    with database.connect() as session:
+        migrate(session)
+        assert session.value("SELECT count(*) FROM jomap.cycle_demand_202506") == before[0]["kept"]
+        assert session.value("SELECT tablename FROM pg_indexes WHERE indexname = 'ours'") == "cycle_demand"
+        assert session.value("SELECT bool_and(indisvalid) FROM pg_index WHERE indexrelid = 'jomap.ours'::regclass")
+        assert session.rows(counts) == before
+        session.execute(f"SET ROLE {role}")
+        assert session.rows("SELECT DISTINCT approach FROM jomap.cycle_demand") == [{"approach": "NB"}]
+
+
 @pytest.fixture(params=["this method", "a later method"])
 def in_use(request, new_database, monkeypatch):
     if request.param == "a later method":

@@ -1,9 +1,11 @@
 from datetime import date
 
+import pandas as pd
 import pytest
 
+from benchmarks.scenarios.synthetic import combine
 from jomap import JomapError, Settings
-from jomap.store.retention import prune
+from jomap.store.retention import prune, prune_cycles
 from tests.support import as_role, assert_same_rows, estimate, execute, load_site, query, run, site, stored
 
 
@@ -54,3 +56,20 @@ def test_dropped_source_rows_leave_results_and_history_as_they_were(database, by
     run(database, "2025-06-13")
     assert_same_rows(stored(database), estimate(made))
     assert run(database, "2025-06-10", settings=Settings(method={"corridor_m": 20})) == {("1", "2025-06-10"): "kept"}
+
+
+def test_dropped_cycles_leave_their_quarter_hours(database):
+    days = ["2025-05-31", "2025-06-01", "2025-06-02"]
+    load_site(database, combine(site(f"{day} 07:00", 1) for day in days))
+    run(database, days[0], days[-1])
+    views = {name: stored(database, name) for name in ("demand_15min", "turn_demand_15min", "measures_daily")}
+    cycles = stored(database)
+    with database.connect() as session:
+        assert prune_cycles(session, date(2025, 6, 2)) == (cycles.service_date < date(2025, 6, 2)).sum()
+    assert set(stored(database).service_date) == {date(2025, 6, 2)}
+    assert set(run(database, days[0], days[-1]).values()) == {"current"}
+    assert all(stored(database, name).equals(rows) for name, rows in views.items())
+    run(database, days[0], days[-1], force=True)
+    assert_same_rows(stored(database), cycles)
+    for name, rows in views.items():
+        pd.testing.assert_frame_equal(stored(database, name), rows)

@@ -181,7 +181,7 @@ def run_crossroads(
     traffic = []
     (habits,) = rng.spawn(1)  # a stream of its own, so that the conditions do not change who arrives
     for movement in MOVEMENTS:
-        free_arrival_s = _poisson_arrivals_s(movement, local_hour, volume_scale, rng)
+        free_arrival_s = poisson_arrivals_s(movement, local_hour, volume_scale, rng)
         if conditions.upstream_cycle_s:
             free_arrival_s -= free_arrival_s % conditions.upstream_cycle_s * (1 - conditions.upstream_green_share)
         free_arrival_s = free_arrival_s[free_arrival_s < duration_s]
@@ -203,26 +203,7 @@ def run_crossroads(
         greens = controller.actuated(
             arrivals_s, {one.phase: one.lanes for one in MOVEMENTS}, duration_s + LONGEST_JAM_S
         )
-    tables, positions_m, lanes_so_far = [], [], 0
-    for movement, turn, drivers in traffic:
-        green_start_s, green_s = greens[movement.phase].T.copy()
-        signal = newell.Signal(green_start_s, green_start_s + green_s + YELLOW_S - UNUSED_YELLOW_S)
-        lane, arrival_s, passing_s, first_step, steps, track_m = newell.drive_lane_group(
-            drivers, movement.lanes, signal, np.array(list(MARKS_M.values())), site.STOPPED_MPS
-        )
-        tables.append(
-            pd.DataFrame(passing_s, columns=list(MARKS_M)).assign(
-                approach=movement.approach,
-                turn=turn,
-                arrival_s=arrival_s,
-                lane_number=lanes_so_far + lane + 1,
-                offset_m=_offset_m(movement, lane),
-                first_step=first_step,
-                steps=steps,
-            )
-        )
-        positions_m.append(track_m)
-        lanes_so_far += movement.lanes
+    tables, positions_m = zip(*(drive_movement(*one, greens) for one in traffic), strict=True)
     return Crossroads(
         intersection_id,
         start,
@@ -234,7 +215,29 @@ def run_crossroads(
     )
 
 
-def _poisson_arrivals_s(
+def drive_movement(
+    movement: Movement, turn: pd.Series, drivers: newell.Drivers, greens: controller.Greens
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """One lane group's rows of `Crossroads.vehicles`, and their tracks end to end."""
+    green_start_s, green_s = greens[movement.phase].T.copy()
+    signal = newell.Signal(green_start_s, green_start_s + green_s + YELLOW_S - UNUSED_YELLOW_S)
+    lane, arrival_s, passing_s, first_step, steps, track_m = newell.drive_lane_group(
+        drivers, movement.lanes, signal, np.array(list(MARKS_M.values())), site.STOPPED_MPS
+    )
+    lanes_before = sum(other.lanes for other in MOVEMENTS[: MOVEMENTS.index(movement)])
+    vehicles = pd.DataFrame(passing_s, columns=list(MARKS_M)).assign(
+        approach=movement.approach,
+        turn=turn,
+        arrival_s=arrival_s,
+        lane_number=lanes_before + lane + 1,
+        offset_m=lane_offset_m(movement, lane),
+        first_step=first_step,
+        steps=steps,
+    )
+    return vehicles, track_m
+
+
+def poisson_arrivals_s(
     movement: Movement, local_hour: np.ndarray, volume_scale: float, rng: np.random.Generator
 ) -> np.ndarray:
     day_share = np.interp(local_hour, HOURS, movement.curve) / (60 * np.trapezoid(movement.curve, HOURS))
@@ -247,12 +250,12 @@ def _cycle_start_s(intersection_id: str, start: pd.Timestamp) -> float:
     return -((start.timestamp() + zlib.crc32(intersection_id.encode())) % CYCLE_S)
 
 
-def _offset_m(movement: Movement, lane: np.ndarray | float) -> np.ndarray | float:
+def lane_offset_m(movement: Movement, lane: np.ndarray | float) -> np.ndarray | float:
     """From the road's centre line to the lane's. The left-turn lane is innermost."""
     return LANE_WIDTH_M * (movement.lanes - lane + (-0.5 if movement.turns == "L" else 0.5))
 
 
 def _approach_wkt(place: Place, movement: Movement, error_m: float) -> str:
-    right_m = _offset_m(movement, (movement.lanes - 1) / 2)
+    right_m = lane_offset_m(movement, (movement.lanes - 1) / 2)
     ahead_m = [-STOP_LINE_M - APPROACH_M, error_m - STOP_LINE_M]
     return place.linestring(*rotate(right_m, ahead_m, BEARING_DEG[movement.approach]))

@@ -15,12 +15,14 @@ from pydantic import Field
 from jomap.airflow.hook import DEFAULT_CONN_ID, JomapHook
 from jomap.errors import JomapError
 from jomap.reporting import pages
+from jomap.reporting.comparison.periods import Periods
 from jomap.store.connection import READ_ONLY, Database, DatabaseUnavailable, Session
 from jomap.store.schema import require_current
 
 _FOR_A_PAGE = READ_ONLY | {"statement_timeout": "60s"}
 _Day = Annotated[Date, Field(ge=Date(1990, 1, 1), le=Date(2100, 1, 1))]
 _Text = Annotated[str, Query(max_length=200, pattern=r"^[^\x00]*$")]
+_Ids = Annotated[tuple[Annotated[str, Field(max_length=2_000, pattern=r"^[^\x00]*$")], ...], Query(max_length=1_000)]
 
 
 def create_app() -> FastAPI:
@@ -29,12 +31,38 @@ def create_app() -> FastAPI:
     app = FastAPI(dependencies=[Depends(may_read_dag)], openapi_url=None, redirect_slashes=False)
 
     @app.get("/")
-    def runs(date: _Day | None = None, find: _Text = "", page: Annotated[int, Query(ge=1)] = 1) -> HTMLResponse:
-        return _from_database(lambda session: pages.runs_page(session, date, find, page))
+    def city(date: _Day | None = None, find: _Text = "", page: Annotated[int, Query(ge=1)] = 1) -> HTMLResponse:
+        return _from_database(lambda session: pages.city_page(session, date, find, page))
 
     @app.get("/day")
     def day(intersection: _Text, date: _Day) -> HTMLResponse:
         return _from_database(lambda session: pages.day_page(session, intersection, date))
+
+    @app.get("/changes")
+    def changes(date: _Day) -> HTMLResponse:
+        return _from_database(lambda session: pages.changes_page(session, date))
+
+    @app.get("/corridor")
+    def corridor(intersection: _Ids, date: _Day) -> HTMLResponse:
+        return _from_database(lambda session: pages.corridor_page(session, intersection, date))
+
+    @app.get("/compare")
+    def compare(
+        intersection: _Ids = (),
+        before_from: _Day | None = None,
+        before_to: _Day | None = None,
+        after_from: _Day | None = None,
+        after_to: _Day | None = None,
+        hour_from: int = 0,
+        hour_to: int = 24,
+    ) -> HTMLResponse:
+        def periods() -> Periods | None:
+            if not (before_from and after_from):
+                return None
+            before, after = (before_from, before_to or before_from), (after_from, after_to or after_from)
+            return Periods(before, after, (hour_from, hour_to))
+
+        return _from_database(lambda session: pages.comparison_page(session, intersection, periods()))
 
     @app.get("/plotly.js")
     def plotly() -> Response:

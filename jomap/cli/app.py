@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from jomap import __version__
-from jomap.cli import check, data, demo, evaluate, results, suggest
+from jomap.cli import check, data, demo, evaluate, report, results, suggest
 from jomap.cli.options import Db
 
 app = typer.Typer(
@@ -25,7 +25,7 @@ for command in (
     check.check,
     results.run,
     results.export,
-    results.report,
+    report.report,
     results.estimate,
     evaluate.evaluate,
 ):

@@ -1,4 +1,4 @@
-"""`jomap demo`: simulated sample data through the real DAG."""
+"""`jomap demo`: a simulated corridor, before and after a retiming, through the real DAG."""
 
 import fcntl
 import json
@@ -17,18 +17,20 @@ if TYPE_CHECKING:
     from jomap.cli.local_airflow import LocalAirflow
     from jomap.store.connection import Database
 
-SAMPLE = Path(__file__).parents[1] / "sample"
-_DATE = date(2025, 6, 10)
-_IDS = ["demo-1", "demo-2"]
+CORRIDOR = Path(__file__).parents[1] / "sample_corridor"
+_BEFORE, _DATE = date(2025, 6, 3), date(2025, 6, 10)
+_IDS = ["demo-alder", "demo-birch", "demo-cedar", "demo-dogwood"]
+_SCHEDULE = {"data_deadline_hours": 0, "look_back_days": 0}
 _PARAMS = {"date": str(_DATE), "intersections": _IDS}
+_NOTE = "This street is simulated, and 10% of its vehicles report. Its offsets were retimed during the week before."
 _DEFAULT_PORT = 8080
 _REPORT = Path("demo-report.html")
 _DAG_FILE = f"""\
 from jomap.airflow import nightly_dag
 from jomap.settings import Settings
 
-# No more data will come, so no run waits for it. A run triggered in the UI starts from the sample's date and signals.
-dag = nightly_dag(schedule=None, retries=0, settings=Settings(schedule={{"data_deadline_hours": 0}}))
+# No more data will come, so no run waits or looks back for it. A run triggered in the UI starts from the demo's date.
+dag = nightly_dag(schedule=None, retries=0, settings=Settings(schedule={json.dumps(_SCHEDULE)}))
 for part in (dag, *dag.tasks):  # Each task has its own copy of the defaults.
     part.params.update({json.dumps(_PARAMS)})
 """
@@ -40,7 +42,7 @@ def demo(
         int | None, Option(min=1, max=65535, metavar="N", help=f"The UI's port on 127.0.0.1. Default: {_DEFAULT_PORT}.")
     ] = None,
 ) -> None:
-    """Run sample data through the DAG on the embedded database, and write demo-report.html."""
+    """Run a simulated corridor through the DAG on the embedded database, and write demo-report.html."""
     from jomap.cli.processes import signals_held
     from jomap.cli.serving import require_free_port
     from jomap.store.embedded import embedded_database, jomap_home
@@ -56,8 +58,8 @@ def demo(
             database = stack.enter_context(embedded_database(jomap_home()))
         stack.enter_context(_only_demo_in(jomap_home()))
         airflow = _run_sample(database, jomap_home() / "airflow")
-        _print_summary(database)
-        _write_report(database)
+        _print_totals(database)
+        _compare_and_report(database)
         if serve:
             _serve(airflow, port)
     finally:
@@ -79,19 +81,25 @@ def _only_demo_in(home: Path) -> Iterator[None]:
 def _run_sample(database: "Database", airflow_home: Path) -> "LocalAirflow":
     from jomap.cli.local_airflow import LocalAirflow
     from jomap.files.raw import ReadReport
-    from jomap.settings import FileOptions
+    from jomap.jobs.parallel import run_all
+    from jomap.jobs.request import Request
+    from jomap.settings import FileOptions, Settings
     from jomap.store.loading import load
     from jomap.store.schema import migrate
 
-    print("1/3 Loading two simulated signals, where 10% of vehicles report, into the embedded PostgreSQL", flush=True)
-    with database.connect() as session:
-        migrate(session)
-        load(session, [path for path in sorted(SAMPLE.iterdir()) if path.is_file()], FileOptions(), ReadReport())
-    print("2/3 Setting up a private Airflow", flush=True)
     airflow = LocalAirflow(airflow_home, database.url_with_password, _DAG_FILE)
-    with progress("Airflow is creating its tables"):
-        airflow.command("db", "migrate")
-    print("3/3 Running the DAG jomap_nightly (the first run also compiles the estimators)", flush=True)
+    with airflow.meanwhile("db", "migrate"):
+        print("1/3 Loading two Tuesdays of four simulated signals, and setting up a private Airflow", flush=True)
+        with database.connect() as session:
+            migrate(session)
+            load(session, [path for path in sorted(CORRIDOR.iterdir()) if path.is_file()], FileOptions(), ReadReport())
+        print(f"2/3 Estimating {_BEFORE}, before a retiming (the first run also compiles the estimators)", flush=True)
+        with progress("Estimating"):
+            settings = Settings.model_validate({"schedule": _SCHEDULE})
+            for outcome in run_all(database, _IDS, Request(_BEFORE, _BEFORE), settings, jobs=1):
+                if outcome.outcome == "failed":
+                    raise JomapError(str(outcome))
+    print(f"3/3 Running the DAG jomap_nightly for {_DATE}, after it", flush=True)
     with progress("Running"):
         airflow.command("dags", "test", "jomap_nightly", "--conf", json.dumps(_PARAMS))
     return airflow
@@ -108,36 +116,38 @@ def _serve(airflow: "LocalAirflow", port: int) -> None:
         served.wait()
 
 
-def _write_report(database: "Database") -> None:
+def _compare_and_report(database: "Database") -> None:
     from jomap.files.export import write_text
+    from jomap.reporting.comparison.before_after import BeforeAfter
+    from jomap.reporting.comparison.periods import Periods
     from jomap.reporting.pages import report
 
     with database.connect() as session:
-        write_text(report(session, _IDS, _DATE), _REPORT)
+        comparison = BeforeAfter.read(session, _IDS, Periods((_BEFORE, _BEFORE), (_DATE, _DATE)))
+        print(f"\nDid the retiming help? {comparison.verdict()}", flush=True)
+        write_text(report(session, _IDS, _DATE, comparison=comparison, note=_NOTE), _REPORT)
     print(f"\nWrote the report: {_REPORT.resolve()}")
 
 
-def _print_summary(database: "Database") -> None:
+def _print_totals(database: "Database") -> None:
     import pandas as pd
 
-    from jomap.store.tables import read_table
+    from jomap.reporting.city import City
 
     with database.connect() as session:
-        cycles = read_table(session, "cycle_demand", _IDS, _DATE, _DATE).to_pandas()
-    truth = pd.read_csv(SAMPLE / "truth" / "counts.csv")
-    truth["cycle_start"] = pd.to_datetime(truth.start, utc=True, format="ISO8601")
-    both = truth.merge(cycles, on=["intersection_id", "approach", "turns", "cycle_start"])
-    print("\nMean vehicles per cycle, beside the simulation's truth\n")
+        ranked = [row for row in City.read(session, _DATE).ranked if row["id"] in _IDS]
+    counts = pd.read_csv(CORRIDOR / "truth" / "counts.csv")
+    true = counts[counts["start"].str.startswith(str(_DATE))].groupby("intersection_id")["count"].sum()
+    print(f"\nVehicles and delay on {_DATE}, beside the simulation's true count\n")
     print_table(
-        ["Signal", "Movement", "Cycles", "True", "Smoother", "JO-MAP"],
+        ["Signal", "Timing", "True", "Estimated", "Delay (veh-h)"],
         (
             [
-                str(name),
-                f"{approach} {turns}",
-                str(len(rows)),
-                *(f"{rows[c].mean():.1f}" for c in ("count", "demand_smoothed", "demand_jomap")),
+                row["name"],
+                max(row["timing"], key=row["timing"].get, default="none"),
+                *(f"{value:,.0f}" for value in (true[row["id"]], row["demand_smoothed"], row["delay_vehicle_hours"])),
             ]
-            for (name, approach, turns), rows in both.groupby(["intersection_id", "approach", "turns"])
+            for row in ranked
         ),
         text_columns=2,
     )

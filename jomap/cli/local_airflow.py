@@ -2,12 +2,15 @@
 
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from jomap.cli.processes import Processes
+from jomap.cli.processes import Processes, is_alive
 from jomap.errors import JomapError
 
 AIRFLOW = (sys.executable, "-m", "airflow")
+_LONGEST_S = 3600
 _DAG_FILE = "from jomap.airflow import nightly_dag\n\ndag = nightly_dag(schedule=None, retries=0)\n"
 
 
@@ -37,6 +40,16 @@ class LocalAirflow:
         }
 
     def command(self, *arguments: str) -> None:
+        with self.meanwhile(*arguments):
+            pass
+
+    @contextmanager
+    def meanwhile(self, *arguments: str) -> Iterator[None]:
+        """Run a command beside the block, and wait for it at the end."""
+        name = self.log.stem
         with Processes(self.home) as processes:
-            if processes.run(self.log.stem, [*AIRFLOW, *arguments], self.environment):
+            child = processes.start(name, [*AIRFLOW, *arguments], self.environment)
+            yield
+            processes.wait_until(lambda: not is_alive(child.process), f"{name} to end", _LONGEST_S, may_end=name)
+            if processes.kill(name):
                 raise JomapError(f"`airflow {' '.join(arguments[:2])}` failed; see {self.log}")

@@ -89,26 +89,6 @@ def export(
     print(f"Wrote {rows:,} rows to {out}")
 
 
-def report(
-    out: Annotated[Path, Option(help="An .html file.")],
-    date: OneDate = None,
-    intersection: Annotated[
-        list[str] | None,
-        Option(metavar="ID", help="To show in detail; may be repeated. Default: the five most oversaturated."),
-    ] = None,
-    db: Db = None,
-) -> None:
-    """Write a report that opens with no network. With no date it takes the latest day that has results."""
-    from jomap.cli.database import open_session
-    from jomap.files.export import require_writable, write_text
-    from jomap.reporting import pages
-
-    require_writable(out, (".html", ".htm"))
-    with open_session(db) as session, progress("Drawing"):
-        write_text(pages.report(session, intersection or (), date.date() if date else None), out)
-    print(f"Wrote {out}")
-
-
 @reads_files
 def estimate(reading: Reading, folder: Annotated[Path, Argument(help="A data set folder.")], out: TableOut) -> None:
     """Files in, cycle_demand out, with no database."""

@@ -38,6 +38,8 @@ class DemandCharts:
     def by_quarter_hour(self, movement: str) -> Figure:
         quarters, cycles = self._quarters(movement), self._cycles(movement)
 
+        quarters["coverage_timed"] = quarters["coverage_log"] + quarters["coverage_inferred"]
+
         def hourly_rate(vehicles: Any, coverage: str = "coverage_smoothed") -> Any:
             return (4 * vehicles / quarters[coverage]).where(quarters[coverage] >= _FEWEST_COVERED).round()
 
@@ -46,13 +48,19 @@ class DemandCharts:
             self._clock.labels(self._bins),
             [hourly_rate(quarters[f"demand_smoothed{end}"]) for end in ("", "_low", "_high")],
             hourly_rate(quarters["demand_jomap"], "coverage_jomap"),
-            hourly_rate(quarters["capacity"]),
+            hourly_rate(quarters["capacity"], "coverage_timed"),
         )
+        if cycles.empty:  # The day is old, and only its quarter-hours are kept.
+            cycles = quarters.assign(cycle_start=self._bins, cycle_end=self._bins + _QUARTER)
         return self._with_gaps(traces, cycles, self._time_axis, {**title("Vehicles per hour"), "rangemode": "tozero"})
 
     def by_cycle(self, movement: str) -> Figure:
         """It opens on the hours around the peak, as a whole day's cycles run together."""
-        cycles = self._cycles(movement)
+        cycles = self._cycles(movement).copy()
+        # A stretch with no timing is up to a quarter-hour long, and would pass for a very busy cycle.
+        cycles.loc[cycles["timing_source"] == "none", [f"demand_smoothed{end}" for end in ("", "_low", "_high")]] = (
+            np.nan
+        )
         traces = _demand_traces(
             self._clock.positions(cycles["cycle_start"] + (cycles["cycle_end"] - cycles["cycle_start"]) / 2),
             self._clock.labels(cycles["cycle_start"], "%H:%M:%S"),
@@ -63,7 +71,7 @@ class DemandCharts:
         peak = max(self._day.peaks.query("is_day_peak")["peak_hour_start"], default=self._bins[0])
         first, last = max(peak - 2 * _QUARTER, self._bins[0]), min(peak + 6 * _QUARTER, self._bins[-1] + _QUARTER)
         shown = cycles.loc[cycles["cycle_start"].between(first, last), ["demand_smoothed_high", "demand_jomap"]]
-        top = 1.1 * np.nanmax(np.r_[1, shown.to_numpy(float).ravel(), cycles["capacity"].median()])
+        top = 1.1 * np.nanmax(np.r_[1, shown.to_numpy(float).ravel(), cycles["capacity"].quantile()])
         y = {**title("Vehicles per cycle"), "range": [0, float(top)]}
         return self._with_gaps(traces, cycles, self._clock.axis(first, last), y)
 
@@ -91,7 +99,8 @@ class DemandCharts:
 
     def priors(self) -> Figure:
         movements, priors = self._day.movements, self._day.priors
-        periods = self._day.cycles.sort_values("cycle_start")["tod_period"].unique()
+        in_time = self._day.cycles.sort_values("cycle_start")["tod_period"]
+        periods = dict.fromkeys([*in_time.unique(), *priors["tod_period"]])
         traces = []
         for index, period in enumerate(period for period in periods if period in set(priors["tod_period"])):
             rows = priors[priors["tod_period"] == period].set_index("movement").reindex(movements)

@@ -1,4 +1,4 @@
-"""All intersections at once: how each day's run ended, and where queues did not clear."""
+"""All intersections at once: how each day's run ended."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -51,16 +51,15 @@ class Network:
     names: dict[str, str]
     """By intersection id."""
     days: list[date]
-    """The last is the one reported on."""
+    """Those that were run or missed. The last is the one reported on."""
     quality: dict[tuple[str, date], Row]
 
     @classmethod
     def read(cls, session: Session, last: date, most_days: int) -> Self:
         rows = read_table(session, "data_quality", (), last - timedelta(days=most_days - 1), last).to_pylist()
-        first = min((row["service_date"] for row in rows), default=last)
         return cls(
             {name: row["name"] for name, row in overview.intersections(session).items()},
-            [first + timedelta(days=step) for step in range((last - first).days + 1)],
+            sorted({last, *(row["service_date"] for row in rows)}),
             {(row["intersection_id"], row["service_date"]): row for row in rows},
         )
 
@@ -76,22 +75,3 @@ class Network:
         order = {name: index for index, name in enumerate(GRADES)}
         ids = [one for one, name in self.names.items() if containing.casefold() in f"{one} {name}".casefold()]
         return sorted(ids, key=lambda one: [order[grade(self.quality.get((one, day)))] for day in self.days[::-1]])
-
-    def most_oversaturated_first(self) -> list[Row]:
-        rows = (self.quality.get((name, self.day)) for name in self.names)
-        estimated = (row for row in rows if row and row["oversaturated_share"] is not None)
-        return sorted(estimated, key=lambda row: -row["oversaturated_share"])
-
-
-def ranking(session: Session, network: Network, most: int) -> list[Row]:
-    """The most oversaturated intersections, each with its demand and its worst movement."""
-    ranked = network.most_oversaturated_first()[:most]
-    ids = [row["intersection_id"] for row in ranked]
-    daily = read_table(session, "demand_daily", ids, network.day, network.day).to_pylist() if ids else []
-    rows: list[Row] = []
-    for row in ranked:
-        own = [one for one in daily if one["intersection_id"] == row["intersection_id"] and one["coverage_smoothed"]]
-        worst = max(own, key=lambda one: one["oversaturated_share"] or 0, default=None)
-        demand = sum(one["demand_smoothed"] for one in own) if own else None
-        rows.append({**row, "demand": demand, "worst": worst if worst and worst["oversaturated_share"] else None})
-    return rows

@@ -15,6 +15,18 @@ from jomap.store.tables import read_table
 
 _SETTLED_SHARE = 0.1
 """How far either way a settled penetration may be off. Assumed: about what a day's count varies by."""
+_TABLES = {
+    "cycles": "cycle_demand",
+    "quarters": "demand_15min",
+    "daily": "demand_daily",
+    "peaks": "turning_movements",
+    "priors": "alpha_priors",
+    "calibration": "calibration",
+    "turns": "turn_demand_15min",
+    "measures": "measures_daily",
+    "quarter_measures": "measures_15min",
+    "plans": "signal_plans",
+}
 
 
 @dataclass(frozen=True)
@@ -27,11 +39,16 @@ class SiteDay:
     date: datetime.date
     quality: dict[str, Any] | None
     cycles: pd.DataFrame
+    """Empty once an old day keeps only its quarter-hours."""
     quarters: pd.DataFrame
     daily: pd.DataFrame
     peaks: pd.DataFrame
     priors: pd.DataFrame
     calibration: pd.DataFrame
+    turns: pd.DataFrame
+    measures: pd.DataFrame
+    quarter_measures: pd.DataFrame
+    plans: pd.DataFrame
     lines: dict[str, str]
     tracks: list[dict[str, Any]] | None
 
@@ -45,21 +62,46 @@ class SiteDay:
             if not (site := overview.intersections(session).get(intersection_id)):
                 raise JomapError(f"intersection {intersection_id} is not in the database")
             quality = read_table(session, "data_quality", [intersection_id], day, day).to_pylist()
-            names = ("cycle_demand", "demand_15min", "demand_daily", "turning_movements", "alpha_priors")
-            cycles, quarters, daily, peaks, priors = map(frame, names)
-            calibration = frame("calibration")
+            frames: dict[str, Any] = {field: frame(table) for field, table in _TABLES.items()}
             lines = overview.approach_lines(session, intersection_id, day)
             tracks = overview.peak_tracks(session, intersection_id, day)
         named = (intersection_id, site["name"], site["timezone"], day, next(iter(quality), None))
-        return cls(*named, cycles, quarters, daily, peaks, priors, calibration, lines, tracks)
+        return cls(*named, **frames, lines=lines, tracks=tracks)
 
     @property
     def movements(self) -> list[str]:
-        return list(self.cycles["movement"].unique())
+        return list(self.daily["movement"].unique())
 
     @property
     def has_estimates(self) -> bool:
-        return bool(self.cycles["demand_smoothed"].notna().any())
+        return bool(self.daily["demand_smoothed"].notna().any())
+
+    @property
+    def has_timing(self) -> bool:
+        return bool(self.daily["capacity"].notna().any())
+
+    @property
+    def has_cycles(self) -> bool:
+        return self.has_timing and len(self.cycles) > 0
+
+    @property
+    def delay_vehicle_hours(self) -> float:
+        return float(self.measures["delay_vehicle_hours"].sum(min_count=1))
+
+    def turn_demand(self, hour_start: pd.Timestamp | None = None) -> dict[Any, float]:
+        """By approach and turn, over an hour or the whole day."""
+        rows = self.turns if hour_start is None else _hour_of(self.turns, hour_start)
+        return rows.groupby(["approach", "turn"])["demand"].sum(min_count=1).to_dict()
+
+    def peak_delays(self) -> dict[Any, dict[Any, dict[Any, Any]]]:
+        """By peak and movement, the mean control delay and the CVs behind it."""
+        delays = {}
+        for name, start in self.peaks.groupby("peak")["peak_hour_start"].first().items():
+            rows = _hour_of(self.quarter_measures, start).set_index("movement")
+            sums = pd.DataFrame({"cvs": rows["cv_count"], "total_s": rows["cv_count"] * rows["control_delay_s"]})
+            sums = sums.astype(float).groupby("movement").sum().reindex(self.movements, fill_value=0)
+            delays[name] = sums.assign(delay_s=sums["total_s"] / sums["cvs"]).to_dict("index")
+        return delays
 
     @property
     def worst_movement(self) -> str:
@@ -75,7 +117,8 @@ class SiteDay:
         return list(rows.loc[is_wide & (rows["penetration_source"] == "queues"), "movement"])
 
     def remarks(self) -> Iterator[dict[str, Any]]:
-        """Each status and flag of the day, with the movements and the share of cycles that have it."""
+        """Each status and flag of the day, with the movements and the share of their time that has it."""
+        length = self.cycles["cycle_end"] - self.cycles["cycle_start"]
         flags = self.cycles.explode("flags")
         for kind, rows in (("status", self.cycles[self.cycles["status"] != "ok"]), ("flags", flags)):
             for label, having in rows.groupby(kind):
@@ -84,5 +127,9 @@ class SiteDay:
                     "label": label,
                     "meaning": ("No estimate: " * (kind == "status")) + MEANINGS.get(str(label), ""),
                     "movements": "All" if len(movements) == len(self.movements) else ", ".join(movements),
-                    "share": len(having) / len(self.cycles),
+                    "share": length[having.index].sum() / length.sum(),
                 }
+
+
+def _hour_of(quarters: pd.DataFrame, start: pd.Timestamp) -> pd.DataFrame:
+    return quarters[quarters["bin_start"].between(start, start + pd.Timedelta(hours=1), inclusive="left")]

@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 
 _LANE, _ARROW_BACK, _NUMBER_BACK, _LABEL_BACK = 46, 128, 152, 206
+_WIDEST = 144  # Of a road's lanes together, so that it stays clear of the cross street's stop lines.
 _NEARLY_SQUARE_DEG = 15
 # From the foot of the stem, for a vehicle that drives up the page.
 _ARROWS = {
@@ -30,23 +31,30 @@ class Leg:
     groups: list[dict[str, Any]]
 
 
-def legs(peak: pd.DataFrame, lines: Mapping[str, str]) -> list[Leg]:
-    """`peak` holds one peak hour's rows of `turning_movements`."""
+def legs(peak: pd.DataFrame, lines: Mapping[str, str], turns: Mapping[tuple[str, str], float]) -> list[Leg]:
+    """`peak` holds one peak hour's rows of `turning_movements`, and `turns` its demand by approach and single turn."""
     drawn = []
     for index, (approach, rows) in enumerate(peak.groupby("approach")):
         bearing_deg = _bearing_deg(lines.get(str(approach)))
         if bearing_deg is None:
             bearing_deg = 360 * index / peak["approach"].nunique()
-        ordered = sorted(rows.to_dict("records"), key=lambda row: "ULTR".index(row["turns"][-1]))
-        groups = []
-        for place, row in enumerate(ordered):
-            right = _LANE * (place - (len(ordered) - 1) / 2)
-            arrows = [_ARROWS[turn] for turn in row["turns"]]
+        singles = [single for row in rows.to_dict("records") for single in _single_turns(row, turns)]
+        singles.sort(key=lambda single: "ULTR".index(single["turns"][-1]))
+        lane, groups = min(_LANE, _WIDEST / len(singles)), []
+        for place, single in enumerate(singles):
+            right = lane * (place - (len(singles) - 1) / 2)
+            arrows = [_ARROWS[turn] for turn in single["turns"]]
             at = _turned(right, _NUMBER_BACK, bearing_deg)
-            groups.append({"row": row, "foot": (right, _ARROW_BACK), "arrows": arrows, "number_at": at})
-        width, demand = _LANE * max(len(ordered), 2) + 12, rows["demand_smoothed"].sum(min_count=1)
+            groups.append({"row": single, "foot": (right, _ARROW_BACK), "arrows": arrows, "number_at": at})
+        width, demand = lane * max(len(singles), 2) + 12, rows["demand_smoothed"].sum(min_count=1)
         drawn.append(Leg(str(approach), bearing_deg, width, _turned(0, _LABEL_BACK, bearing_deg), demand, groups))
     return drawn
+
+
+def _single_turns(row: dict[Any, Any], turns: Mapping[tuple[str, str], float]) -> list[dict[Any, Any]]:
+    """A movement stays whole where its turns are not known apart, as in rows of version 0.1."""
+    singles = [row | {"turns": turn, "demand_smoothed": turns.get((row["approach"], turn))} for turn in row["turns"]]
+    return [row] if any(pd.isna(single["demand_smoothed"]) for single in singles) else singles
 
 
 def _bearing_deg(wkt: str | None) -> float | None:

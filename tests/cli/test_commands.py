@@ -39,7 +39,11 @@ def test_a_mistake_gets_one_line(cli, tmp_path):
 
 @pytest.mark.system
 def test_the_demo_runs_the_dag_and_prints_demand_beside_the_truth(cli, tmp_path):
-    rows = [line.split() for line in cli("demo").stdout.splitlines() if line.startswith("demo-1")]
-    true, estimated = (sum(float(row[column]) for row in rows) for column in (4, 5))
-    assert len(rows) == 8 and abs(estimated / true - 1) < 0.1
-    assert "Simulated corridor" in (tmp_path / "demo-report.html").read_text()
+    printed = cli("demo").stdout
+    rows = [line.replace(",", "").split() for line in printed.splitlines() if line.startswith("Demo St")]
+    assert len(rows) == 4 and all(abs(float(row[-2]) / float(row[-3]) - 1) < 0.1 for row in rows)
+    assert sorted(row[-4] for row in rows) == ["inferred", "log", "log", "log"]
+    assert "Delay fell by" in printed and "Demand did not clearly change" in printed
+    html = (tmp_path / "demo-report.html").read_text().partition("</main>")[0]
+    assert "Time-space diagram of the corridor" in html and "Against Tuesday 2025-06-03" in html
+    assert "deadline" not in html and "% covered" not in html

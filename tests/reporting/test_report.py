@@ -43,6 +43,8 @@ def figures(html):
 def test_the_network_is_ranked_and_a_failure_gives_its_reason(city):
     html = render(city, pages.report, [], None)
     assert re.findall(r'<a href="#site-\d">([^<%]*)</a>', html)[:2] == ["=1+1", "Synthetic signal light"]
+    hours = stored(city, "measures_daily").groupby("intersection_id").delay_vehicle_hours.sum()
+    assert hours["heavy"] > hours["light"] and f"<b>{hours.sum():,.0f} hours</b> at 2 signals" in html
     assert re.search(r"Synthetic signal broken.*?Failed.*?lanes", html, re.DOTALL)
     assert "The CV feed was silent" in html
 
@@ -94,6 +96,19 @@ def test_a_loose_scale_asks_for_a_count_and_rows_of_the_first_version_still_draw
     assert not any(band["y"]) and any(demand["y"])
     assert not re.search(r"\b(nan|None)\b|in no movement|\(calibration\)|––", html)
 
+    execute(
+        database,
+        "UPDATE jomap.cycle_demand SET control_delay_sum_s = NULL, no_stop_cv_count = NULL, on_green_cv_count = NULL, "
+        "queue_m = NULL, share_t = NULL, share_r = NULL; UPDATE jomap.runs SET coverage_log = NULL",
+    )
+    html = render(database, pages.report, [], None)
+    assert "No delay was measured" in html and len(re.findall('<text class="number', html)) == 8
+    assert not re.search(r"\b(nan|None)\b", html)
+
+    execute(database, "ALTER TABLE jomap.cycle_demand DISABLE TRIGGER USER; DELETE FROM jomap.cycle_demand")
+    html = render(database, pages.day_page, "1", DAY)
+    assert figures(html)[1]["quarter"]["data"][-1] == demand and "by cycle" not in html
+
 
 def test_tracks_stand_on_red_and_hold_no_trip_id_or_coordinate(city):
     html = render(city, pages.report, ["heavy"], DAY)
@@ -124,7 +139,7 @@ def test_nothing_to_report_gets_a_message(database, city):
     ]:
         with pytest.raises(JomapError, match=cause):
             render(source, pages.report, ids, day)
-    assert "jomap load" in render(database, pages.runs_page, None, "", 1)
+    assert "jomap load" in render(database, pages.city_page, None, "", 1)
     assert "has not been run" in render(city, pages.day_page, "light", date(2025, 6, 11))
     assert "lanes" in render(city, pages.day_page, "broken", DAY)
 
@@ -151,8 +166,31 @@ def test_an_hour_that_passes_twice_is_drawn_twice():
 def test_an_approach_is_drawn_where_its_traffic_comes_from(city):
     lines = site().movements.set_index("approach").approach_wkt.to_dict()
     peak = stored(city, "turning_movements").query("intersection_id == 'heavy'")
-    sides = {leg.approach: leg.label_at for leg in legs(peak, lines)}
+    sides = {leg.approach: leg.label_at for leg in legs(peak, lines, {})}
     assert sides == {"NB": (0, 206), "SB": (0, -206), "EB": (-206, 0), "WB": (206, 0)}
+
+
+def test_the_peak_hour_has_a_number_for_each_turn_and_the_table_has_sample_sizes(city):
+    html = render(city, pages.day_page, "heavy", DAY)
+    start = stored(city, "turning_movements").query("intersection_id == 'heavy'").peak_hour_start.iloc[0]
+    turns = stored(city, "turn_demand_15min").query("intersection_id == 'heavy'")
+    hour = turns[turns.bin_start.between(start, start + pd.Timedelta(minutes=45))]
+    demand = hour.groupby(["approach", "turn"]).demand.sum()
+    expected = [f"{demand[approach, turn]:,.0f}" for approach in ("EB", "NB", "SB", "WB") for turn in "LTR"]
+    assert re.findall(r'<text class="number[^>]*>([\d,]+)', html) == expected
+    for row in stored(city, "measures_daily").query("intersection_id == 'heavy'").itertuples():
+        assert re.search(rf'"sample">{row.cv_count}\s*<td class="nowrap">{row.control_delay_s:.0f} ', html)
+
+
+def test_the_map_leads_to_every_signal_and_shows_a_missing_value_as_missing(city):
+    html = render(city, pages.report, ["light"], DAY)
+    drawn = json.loads(re.search(r'class="map-data">(.*?)</script>', html)[1])
+    heavy, light, broken = drawn["signals"]
+    assert [one["href"] for one in drawn["signals"]] == ["#signal-0", "#site-0", "#signal-2"]
+    assert re.search(r'id="signal-2">.{0,60}Synthetic signal broken', html) and broken["doubt"] == "Failed"
+    assert broken["at"][1] < heavy["at"][1] < light["at"][1]  # North is up.
+    assert all(one["texts"][2] == "no value" and one["darkness"][2] == -1 for one in drawn["measures"])
+    assert drawn["measures"][0]["darkness"][0] > drawn["measures"][0]["darkness"][1]
 
 
 def test_every_status_and_flag_is_explained():

@@ -36,7 +36,7 @@ def test_the_ui_shows_the_demo_runs_another_and_stops_on_ctrl_c(demo, cli, monke
     runs = demo.processes.wait_until(lambda: api.ended_runs("jomap_nightly"), "the triggered run")
     assert [one["state"] for one in runs] == ["success"] * 2
     (estimate,) = (task for task in api.tasks(run) if task["task_id"] == "estimate_and_write")
-    assert "Intersection demo-1, 2025-06-10: ok" in api.log(estimate)
+    assert "Intersection demo-alder, 2025-06-10: ok" in api.log(estimate)
 
     addresses = listening(demo.tree())
     assert ("127.0.0.1", demo.port) in addresses
@@ -50,7 +50,7 @@ def test_the_ui_shows_the_demo_runs_another_and_stops_on_ctrl_c(demo, cli, monke
 
 
 def test_sigterm_during_start_up_leaves_no_process(demo):
-    demo.wait_for_output("2/3")
+    demo.wait_for_output("1/3")
     demo.processes.wait_until(lambda: len(demo.child.tree()) > 1, "Airflow's first command")
     assert stop(demo, signal.SIGTERM) == 128 + signal.SIGTERM
 

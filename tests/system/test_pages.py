@@ -49,8 +49,8 @@ def trouble_on(page):
 
 
 def assert_drawn(within, sites):
-    expect(within.locator(".chart:has(.js-line, .point, .hm image)")).to_have_count(CHARTS * sites)
-    expect(within.locator("h2", has_text=SCRIPT)).to_have_count(1)
+    expect(within.locator(".site .chart:has(.js-line, .point, .hm image)")).to_have_count(CHARTS * sites)
+    expect(within.locator(".site h2", has_text=SCRIPT)).to_have_count(1)
     expect(within.locator(".legendtext", has_text=SCRIPT)).to_have_count(1)
     expect(within.locator(".ytick", has_text=f"{TAG} TR")).to_have_count(1)
     expect(within.locator(".turning text", has_text=TAG)).to_have_count(1)
@@ -59,16 +59,25 @@ def assert_drawn(within, sites):
 @pytest.mark.parametrize("width", [1280, 390])
 def test_the_report_draws_every_chart_offline(page, database, cli, tmp_path, width):
     fill(database)
-    cli("report", "--out", "report.html", "--db", database.url_with_password)
+    cli("report", "--out", "report.html", "--corridor", f"{SCRIPT},2", "--db", database.url_with_password)
     trouble, requests = trouble_on(page), []
     page.on("request", lambda request: request.url.startswith("http") and requests.append(request.url))
     page.context.set_offline(True)
     page.set_viewport_size({"width": width, "height": 800})
     page.goto((tmp_path / "report.html").as_uri())
     assert_drawn(page, sites=2)
-    expect(page.locator("h2", has_text=FORMULA)).to_have_count(1)
+    expect(page.locator(".site h2", has_text=FORMULA)).to_have_count(1)
     page.get_by_label("Time step").first.select_option("cycle")
     expect(page.locator(".ytitle", has_text="Vehicles per cycle")).to_have_count(8)
+    expect(page.locator(".map a text", has_text=SCRIPT)).to_be_visible()
+    page.get_by_label("Measure on the map").select_option(label="Arrivals on green")
+    expect(page.locator(".map .legend")).to_contain_text("> 70 %")
+    scale = page.locator(".map .scale").text_content()
+    page.get_by_label("Zoom out").click()
+    expect(page.locator(".map .scale")).not_to_have_text(scale)
+    page.locator(".map a", has_text=FORMULA).locator("circle").click()
+    expect(page.locator(":target h2")).to_contain_text(FORMULA)
+    expect(page.locator(".corridor .ytick", has_text=SCRIPT)).to_have_count(1)
     assert page.evaluate("document.documentElement.scrollWidth") == width
     assert page.pdf().startswith(b"%PDF")
     assert trouble == requests == []
@@ -85,7 +94,8 @@ def test_the_airflow_page_from_login_to_charts(page, new_database, tmp_path):
             headers = {"Authorization": f"Bearer {token}"} if token else {}
             return httpx.get(f"{served.url}/jomap/{path}", headers=headers, trust_env=False, timeout=90)
 
-        for path in ("", "day?" + urlencode({"intersection": "2", "date": "2025-06-10"}), "day", "plotly.js"):
+        query = "?" + urlencode({"intersection": "2", "date": "2025-06-10"})
+        for path in ("", "day", "plotly.js", *(name + query for name in ("day", "changes", "corridor", "compare"))):
             assert {get(path, token).status_code for token in (None, "forged")} <= {401, 403}
         assert {get(path, None).status_code for path in ("docs", "redoc", "openapi.json")} == {404}
         assert "jomap init" in get("").text
@@ -107,6 +117,14 @@ def test_the_airflow_page_from_login_to_charts(page, new_database, tmp_path):
         frame.get_by_label("Date", exact=True).fill("2025-06-10")
         frame.get_by_role("button", name="Show charts").click()
         assert_drawn(frame, sites=1)
+        frame.get_by_role("link", name="All signals").click()
+        frame.get_by_label("Or name one").fill(f"{SCRIPT}, 2")
+        frame.get_by_role("button", name="Show corridor").click()
+        expect(frame.locator(".corridor .ytick", has_text=SCRIPT)).to_have_count(1)
+        frame.get_by_role("link", name="Before and after").click()
+        expect(frame.locator("option:checked")).to_have_count(2)
+        frame.get_by_role("button", name="Compare").click()
+        expect(frame.locator(".alert")).to_contain_text("The days before have no results")
         assert trouble == []
 
         with new_database(migrated=False).connect() as session:

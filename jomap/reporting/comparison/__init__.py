@@ -1,0 +1,1 @@
+"""Whether two sets of days differ by more than chance."""

@@ -1,0 +1,155 @@
+// The map. Its data is in Mercator metres with y down; signals and text are placed in pixels, so they keep their size.
+(() => {
+  const root = document.currentScript.closest(".map");
+  const data = JSON.parse(root.querySelector(".map-data").textContent);
+  const [svg, streets, layer, scale, select, legend] =
+    ["svg", ".streets", ".signals", ".scale", "select", ".legend"].map((name) => root.querySelector(name));
+  const EARTH_RADIUS_M = 6378137, MARGIN_PX = 70, SMALLEST_SPAN_M = 900, CLOSEST_PX_PER_M = 2;
+  const LETTER_PX = 7, LABEL_HEIGHT_PX = 30, LONGEST_LABEL = 26, MOST_LABELLED = 40, DRAG_PX = 4;
+  const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+  const add = (parent, tag) => parent.appendChild(document.createElementNS(parent.namespaceURI, tag));
+  const size = () => [svg.clientWidth, svg.clientHeight];
+  let view, whole, radius;  // A view is the point at the middle, and the pixels in a metre.
+
+  streets.setAttribute("d", data.streets);
+  const signals = data.signals.map((signal, index) => {
+    const link = add(layer, "a");
+    link.setAttribute("href", signal.href);
+    link.classList.toggle("doubtful", Boolean(signal.doubt));
+    const [title, circle, name, value] = ["title", "circle", "text", "text"].map((tag) => add(link, tag));
+    name.textContent = signal.name.length > LONGEST_LABEL ? `${signal.name.slice(0, LONGEST_LABEL - 1)}…` : signal.name;
+    value.style.fontWeight = 600;
+    link.addEventListener("click", (event) => event.detail && openCrowd(signals[index], event));
+    return { ...signal, index, link, title, circle, labels: [name, value] };
+  });
+
+  function around(some) {
+    const [width, height] = size();
+    const [[west, east], [north, south]] = [0, 1].map((axis) => {
+      const values = some.map((signal) => signal.at[axis]);
+      return [Math.min(...values), Math.max(...values)];
+    });
+    const fit = (pixels, metres) => Math.max(pixels - 2 * MARGIN_PX, MARGIN_PX) / Math.max(metres, SMALLEST_SPAN_M);
+    return { x: (west + east) / 2, y: (north + south) / 2, k: Math.min(fit(width, east - west), fit(height, south - north)) };
+  }
+
+  // A click on a signal that hides others zooms in on them, for as long as that parts them further.
+  function openCrowd(clicked, event) {
+    const crowd = signals.filter((one) => Math.hypot(one.x - clicked.x, one.y - clicked.y) < radius);
+    const closer = around(crowd);
+    if (crowd.length > 1 && closer.k > 1.5 * view.k) {
+      event.preventDefault();
+      show(closer);
+    }
+  }
+
+  function show(next) {
+    view = next;
+    const [width, height] = size();
+    root.classList.toggle("zoomed", view.k > whole.k);
+    const [left, top] = [width / 2 - view.x * view.k, height / 2 - view.y * view.k];
+    streets.setAttribute("transform", `translate(${left} ${top}) scale(${view.k})`);
+    streets.style.strokeWidth = clamp(20 * view.k, 1, 6);
+    signals.forEach((one) => ([one.x, one.y] = [left + one.at[0] * view.k, top + one.at[1] * view.k]));
+    const seen = signals.filter((one) => one.x > 0 && one.x < width && one.y > 0 && one.y < height);
+    radius = clamp(Math.sqrt((width * height) / (seen.length + 1)) / 5, 3, 11);
+    for (const one of signals) {
+      one.link.setAttribute("transform", `translate(${one.x} ${one.y})`);
+      one.circle.setAttribute("r", radius);
+      one.labels.forEach((label) => (label.style.display = "none"));
+    }
+    if (seen.length <= MOST_LABELLED) label(seen, width, height);
+    drawScale(height);
+  }
+
+  // Above a signal or else below it, wherever that covers no other signal or label.
+  function label(seen, width, height) {
+    const taken = seen.map((one) => [one.x - radius, one.y - radius, one.x + radius, one.y + radius]);
+    const isFree = (box) => box[1] > 0 && box[3] < height &&
+      taken.every((other) => box[2] <= other[0] || box[0] >= other[2] || box[3] <= other[1] || box[1] >= other[3]);
+    for (const one of seen.sort((a, b) => a.x - b.x)) {
+      const half = (LETTER_PX * Math.max(...one.labels.map((text) => text.textContent.length))) / 2;
+      const x = clamp(one.x, half + 2, width - half - 2);
+      const box = [one.y - radius - 2 - LABEL_HEIGHT_PX, one.y + radius + 2]
+        .map((top) => [x - half, top, x + half, top + LABEL_HEIGHT_PX]).find(isFree);
+      if (!box) continue;
+      taken.push(box);
+      one.labels.forEach((text, line) => {
+        text.setAttribute("x", x - one.x);
+        text.setAttribute("y", box[1] - one.y + 12 + 14 * line);
+        text.style.display = "";
+      });
+    }
+  }
+
+  function drawScale(height) {
+    const groundPerPx = 1 / view.k / Math.cosh((data.originNorthM - view.y) / EARTH_RADIUS_M);
+    const power = 10 ** Math.floor(Math.log10(110 * groundPerPx));
+    const metres = power * [5, 2, 1].find((factor) => power * factor <= 110 * groundPerPx);
+    scale.setAttribute("transform", `translate(0 ${height - 12})`);
+    scale.firstChild.setAttribute("d", `M12 -5v5h${metres / groundPerPx}v-5`);
+    scale.lastChild.textContent = metres < 1000 ? `${metres} m` : `${metres / 1000} km`;
+  }
+
+  function colour() {
+    const measure = data.measures[select.selectedIndex];
+    const darkness = (one) => measure.darkness[one.index];
+    for (const one of [...signals].reverse().sort((a, b) => darkness(a) - darkness(b))) {
+      one.circle.setAttribute("fill", measure.colours[darkness(one)] ?? "#fff");
+      one.labels[1].textContent = measure.texts[one.index];
+      one.title.textContent = `${one.name}: ${measure.texts[one.index]}${one.doubt && ` (${one.doubt})`}`;
+      layer.append(one.link);  // The worst lie on top.
+    }
+    const keys = [...measure.legend];
+    keys[keys.length - 1] = [keys.at(-1)[0], `${keys.at(-1)[1]} ${measure.unit}`];
+    if (measure.darkness.includes(-1)) keys.push(["#fff", "No value"]);
+    if (signals.some((one) => one.doubt)) keys.push(["none", "Incomplete or suspect"]);
+    legend.replaceChildren();
+    for (const [fill, text] of keys) {
+      const entry = add(legend, "span"), key = add(entry, "i");
+      key.className = `key dot${fill === "none" ? " doubtful" : ""}`;
+      key.style.background = fill;
+      entry.append(` ${text}`);
+    }
+  }
+
+  function zoom(factor, event) {
+    const box = svg.getBoundingClientRect();
+    const [dx, dy] = event ? [event.clientX - box.x - box.width / 2, event.clientY - box.y - box.height / 2] : [0, 0];
+    const k = clamp(view.k * factor, whole.k / 2, CLOSEST_PX_PER_M);
+    show({ x: view.x + dx / view.k - dx / k, y: view.y + dy / view.k - dy / k, k });
+  }
+
+  const [zoomIn, zoomOut, showAll] = root.querySelectorAll(".zoom button");
+  zoomIn.onclick = () => zoom(2);
+  zoomOut.onclick = () => zoom(0.5);
+  showAll.onclick = () => show(whole);
+  svg.ondblclick = (event) => zoom(2, event);
+  svg.addEventListener("wheel", (event) => {
+    if (!event.ctrlKey && !event.metaKey) return;  // The bare wheel scrolls the page.
+    event.preventDefault();
+    zoom(2 ** clamp(-event.deltaY / 100, -1, 1), event);
+  }, { passive: false });
+  let grabbed;
+  svg.onpointerdown = (event) => (grabbed = { view, x: event.clientX, y: event.clientY });
+  svg.ondragstart = () => false;
+  svg.onpointermove = (event) => {
+    if (!event.buttons) grabbed = null;
+    if (!grabbed) return;
+    const [dx, dy] = [event.clientX - grabbed.x, event.clientY - grabbed.y];
+    if (Math.hypot(dx, dy) < DRAG_PX) return;
+    svg.setPointerCapture(event.pointerId);  // So that a drag which began on a signal does not follow its link.
+    show({ ...view, x: grabbed.view.x - dx / view.k, y: grabbed.view.y - dy / view.k });
+  };
+  select.onchange = () => (colour(), show(view));
+
+  function refit() {
+    const isWhole = view === whole;
+    whole = around(signals);
+    show(isWhole ? whole : view);
+  }
+  colour();
+  refit();
+  new ResizeObserver(refit).observe(svg);
+  matchMedia("print").addEventListener("change", refit);
+})();

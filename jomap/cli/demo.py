@@ -93,15 +93,14 @@ def _run_sample(database: "Database", airflow_home: Path) -> "LocalAirflow":
         with database.connect() as session:
             migrate(session)
             load(session, [path for path in sorted(CORRIDOR.iterdir()) if path.is_file()], FileOptions(), ReadReport())
-        print(f"2/3 Estimating {_BEFORE}, before a retiming (the first run also compiles the estimators)", flush=True)
-        with progress("Estimating"):
-            settings = Settings.model_validate({"schedule": _SCHEDULE})
-            for outcome in run_all(database, _IDS, Request(_BEFORE, _BEFORE), settings, jobs=1):
-                if outcome.outcome == "failed":
-                    raise JomapError(str(outcome))
-    print(f"3/3 Running the DAG jomap_nightly for {_DATE}, after it", flush=True)
-    with progress("Running"):
-        airflow.command("dags", "test", "jomap_nightly", "--conf", json.dumps(_PARAMS))
+    print(f"2/3 Running the DAG jomap_nightly for {_DATE}, after a retiming", flush=True)
+    print(f"3/3 Meanwhile estimating {_BEFORE}, before it (the first run also compiles the estimators)", flush=True)
+    # A day's result does not depend on the order of runs, and Airflow's start-up then hides behind the compiling.
+    with progress("Running"), airflow.meanwhile("dags", "test", "jomap_nightly", "--conf", json.dumps(_PARAMS)):
+        settings = Settings.model_validate({"schedule": _SCHEDULE})
+        for outcome in run_all(database, _IDS, Request(_BEFORE, _BEFORE), settings, jobs=1):
+            if outcome.outcome == "failed":
+                raise JomapError(str(outcome))
     return airflow
 
 

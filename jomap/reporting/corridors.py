@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from math import cos, radians
+from math import ceil, cos, radians
 
 import numpy as np
 import shapely
@@ -14,7 +14,9 @@ from jomap.errors import JomapError
 from jomap.reporting.streets import Approach, Place
 
 MOST_SIGNALS = 30
-"""Assumed: one diagram cannot show more apart. A longer street is cut into parts."""
+"""Assumed: one diagram cannot show more apart."""
+_PART_SIGNALS = 12
+"""A longer street is found in parts. Assumed: about as many as are retimed together."""
 _LONGEST_LINK_M = 1_600
 """Assumed: a mile, beyond which platoons have dispersed."""
 _SHORTEST_LINK_M = 30
@@ -61,7 +63,7 @@ def find_corridors(places: Mapping[str, Place]) -> list[tuple[str, ...]]:
         if not (links := set(map(frozenset, pairwise(run)))) <= shown:
             kept.append(run)
             shown |= links
-    return [tuple(run[at : at + MOST_SIGNALS]) for run in kept for at in range(0, len(run) - 1, MOST_SIGNALS - 1)]
+    return [part for run in kept for part in _parts(run)]
 
 
 def lay_out(places: Mapping[str, Place], ids: Sequence[str]) -> Layout:
@@ -79,6 +81,13 @@ def lay_out(places: Mapping[str, Place], ids: Sequence[str]) -> Layout:
             link_m = along_m + _apart_m(approach.lon_lat[-1], place.lon_lat)  # The road may bend.
         centres_m.append(centres_m[-1] + link_m)
     return Layout(chain, centres_m, _stops(chain, centres_m, onward, 1), _stops(chain, centres_m, back, -1))
+
+
+def _parts(run: list[str]) -> list[tuple[str, ...]]:
+    """Of even length. Each shares a signal with the next, so that no link is lost."""
+    links = len(run) - 1
+    cuts = np.linspace(0, links, ceil(links / (_PART_SIGNALS - 1)) + 1).round().astype(int)
+    return [tuple(run[first : last + 1]) for first, last in pairwise(cuts)]
 
 
 def _links(approaches: list[Approach]) -> dict[Approach, Approach]:

@@ -21,6 +21,10 @@ GRADES = {
 }
 """Worst first."""
 _COMPLETE = 0.95
+_COLUMNS = [
+    "intersection_id", "service_date", "outcome", "reason", "provisional", "statuses", "flags", "oversaturated_share",
+    "coverage_smoothed", "coverage_log", "coverage_inferred",
+]  # fmt: skip
 Row = Mapping[str, Any]
 
 
@@ -56,7 +60,8 @@ class Network:
 
     @classmethod
     def read(cls, session: Session, last: date, most_days: int) -> Self:
-        rows = read_table(session, "data_quality", (), last - timedelta(days=most_days - 1), last).to_pylist()
+        table = read_table(session, "data_quality", (), last - timedelta(days=most_days - 1), last)
+        rows = table.select(_COLUMNS).to_pylist()
         return cls(
             {name: row["name"] for name, row in overview.intersections(session).items()},
             sorted({last, *(row["service_date"] for row in rows)}),

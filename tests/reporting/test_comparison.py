@@ -3,6 +3,8 @@ import pytest
 from jomap import JomapError
 from jomap.reporting.comparison.difference import differences
 from jomap.reporting.comparison.periods import Periods
+from jomap.reporting.comparison.recent import RecentChanges
+from jomap.store import measures
 from tests.reporting.made_up_days import made_up, sums_of
 
 ONE_DAY, SAME_WEEKDAY, WEEK = (22, 29), (1, 8, 15, 22, 29), (*range(21, 26), *range(28, 33))
@@ -49,6 +51,19 @@ def test_a_holiday_is_left_out_and_too_few_cvs_get_no_verdict():
     bins.loc[bins.intersection_id == 1, "cv_count"] = 3
     delay, _ = compared(bins, runs)
     assert delay.intersection_id.tolist() == [0] and delay.days_before.tolist() == [3]
+
+
+def test_only_the_signals_that_changed_are_listed_with_the_worse_first(monkeypatch):
+    bins, runs = made_up(SAME_WEEKDAY, 50)
+    day = runs.service_date.max()
+    for signal, factor in {3: 0.3, 7: 2.2, 9: 5}.items():
+        bins.loc[(bins.intersection_id == signal) & (bins.service_date == day), "control_delay_s"] *= factor
+    bins.loc[(bins.intersection_id == 9) & (bins.service_date == day), "is_doubtful"] = True
+    monkeypatch.setattr(measures, "days_to_compare", lambda *_: runs)
+    monkeypatch.setattr(measures, "bins_to_compare", lambda *_, hourly: bins)
+    found = RecentChanges.read(None, day)
+    assert [(signal, change.tone) for signal, change in found.changes] == [(7, "worse"), (3, "better")]
+    assert found.compared == 49 and len(found.earlier_days) == 4
 
 
 @pytest.mark.parametrize(

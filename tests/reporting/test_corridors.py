@@ -40,6 +40,11 @@ def test_a_grid_has_a_corridor_for_each_street(line_m):
     assert [stop.at_m for stop in layout.onward + layout.back] == pytest.approx([-15, 285, 585, 615, 315, 15], abs=3)
 
 
+def test_a_long_street_comes_in_parts_that_meet():
+    places = {f"{n:02}": crossing(f"{n:02}", 400 * n, 0) for n in range(15)}
+    assert find_corridors(places) == [tuple(places)[:8], tuple(places)[7:]]
+
+
 def test_a_one_way_street_has_one_direction_and_a_bad_list_is_refused():
     places = {name: crossing(name, 400 * index, 0, bearings=(90, 0)) for index, name in enumerate("AB")}
     assert find_corridors(places) == [("A", "B")] and lay_out(places, "AB").back == []
@@ -94,6 +99,7 @@ def test_a_signal_with_no_log_shows_its_plan(street):
     assert "Plans inferred" not in render(street, pages.day_page, "a", DAY)
 
 
+@pytest.mark.system
 def test_the_command_compares_and_partly_covered_days_are_no_change(street, cli, tmp_path):
     ranges = ["--before", "2025-06-02..2025-06-06", "--after", "2025-06-09..2025-06-13"]
     printed = cli("report", "--out", "r.html", "--corridor", "b,a", *ranges, "--db", street.url_with_password).stdout

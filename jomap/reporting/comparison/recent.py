@@ -23,7 +23,7 @@ class RecentChanges:
     compared: int
     """The number of signals."""
     changes: list[tuple[str, Change]]
-    """The real ones, with their signal's id, largest first."""
+    """The real ones, with their signal's id, the largest first. Those for the better come last."""
 
     @classmethod
     def read(cls, session: Session, day: date) -> Self:
@@ -40,8 +40,9 @@ class RecentChanges:
         rows = differences(sums, ["intersection_id"], FALSE_ALARM_RATE)
         real = rows[rows["is_real"]].to_dict("records")
         real.sort(key=lambda row: -abs(row["change"]) / (row["before"] + row["after"]))
+        changes = [(row["intersection_id"], Change.of(row, "day")) for row in real]
         return cls(
             sorted(set(sums["service_date"]) - {day}),
             rows["intersection_id"].nunique(),
-            [(row["intersection_id"], Change.of(row, "day")) for row in real],
+            sorted(changes, key=lambda one: one[1].tone == "better"),
         )

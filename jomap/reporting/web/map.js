@@ -9,6 +9,7 @@
   const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
   const add = (parent, tag) => parent.appendChild(document.createElementNS(parent.namespaceURI, tag));
   const size = () => [svg.clientWidth, svg.clientHeight];
+  const crowdAt = (signal) => signals.filter((one) => Math.hypot(one.x - signal.x, one.y - signal.y) < radius);
   let view, whole, radius;  // A view is the point at the middle, and the pixels in a metre.
 
   streets.setAttribute("d", data.streets);
@@ -29,13 +30,14 @@
       const values = some.map((signal) => signal.at[axis]);
       return [Math.min(...values), Math.max(...values)];
     });
-    const fit = (pixels, metres) => Math.max(pixels - 2 * MARGIN_PX, MARGIN_PX) / Math.max(metres, SMALLEST_SPAN_M);
+    const margin = some.length > MOST_LABELLED ? MARGIN_PX / 3 : MARGIN_PX;  // Labels need room.
+    const fit = (pixels, metres) => Math.max(pixels - 2 * margin, margin) / Math.max(metres, SMALLEST_SPAN_M);
     return { x: (west + east) / 2, y: (north + south) / 2, k: Math.min(fit(width, east - west), fit(height, south - north)) };
   }
 
   // A click on a signal that hides others zooms in on them, for as long as that parts them further.
   function openCrowd(clicked, event) {
-    const crowd = signals.filter((one) => Math.hypot(one.x - clicked.x, one.y - clicked.y) < radius);
+    const crowd = crowdAt(clicked);
     const closer = around(crowd);
     if (crowd.length > 1 && closer.k > 1.5 * view.k) {
       event.preventDefault();
@@ -65,11 +67,15 @@
   // Above a signal or else below it, wherever that covers no other signal or label.
   function label(seen, width, height) {
     const taken = seen.map((one) => [one.x - radius, one.y - radius, one.x + radius, one.y + radius]);
+    taken.push([width - 55, 0, width, 110], [0, 0, 45, 28], [0, height - 36, 125, height]);  // The buttons, north and scale.
     const isFree = (box) => box[1] > 0 && box[3] < height &&
       taken.every((other) => box[2] <= other[0] || box[0] >= other[2] || box[3] <= other[1] || box[1] >= other[3]);
     for (const one of seen.sort((a, b) => a.x - b.x)) {
+      const crowd = crowdAt(one);
+      if (crowd.some((other) => other.depth > one.depth)) continue;  // It is hidden.
+      one.labels[1].textContent = one.text + (crowd.length > 1 ? `, and ${crowd.length - 1} more here` : "");
       const half = (LETTER_PX * Math.max(...one.labels.map((text) => text.textContent.length))) / 2;
-      const x = clamp(one.x, half + 2, width - half - 2);
+      const x = clamp(one.x, half + 6, width - half - 6);
       const box = [one.y - radius - 2 - LABEL_HEIGHT_PX, one.y + radius + 2]
         .map((top) => [x - half, top, x + half, top + LABEL_HEIGHT_PX]).find(isFree);
       if (!box) continue;
@@ -94,10 +100,10 @@
   function colour() {
     const measure = data.measures[select.selectedIndex];
     const darkness = (one) => measure.darkness[one.index];
-    for (const one of [...signals].reverse().sort((a, b) => darkness(a) - darkness(b))) {
+    for (const [depth, one] of [...signals].reverse().sort((a, b) => darkness(a) - darkness(b)).entries()) {
       one.circle.setAttribute("fill", measure.colours[darkness(one)] ?? "#fff");
-      one.labels[1].textContent = measure.texts[one.index];
-      one.title.textContent = `${one.name}: ${measure.texts[one.index]}${one.doubt && ` (${one.doubt})`}`;
+      Object.assign(one, { depth, text: measure.texts[one.index] });
+      one.title.textContent = `${one.name}: ${one.text}${one.doubt && ` (${one.doubt})`}`;
       layer.append(one.link);  // The worst lie on top.
     }
     const keys = [...measure.legend];

@@ -12,7 +12,7 @@ HOURS = {7: (600, 50), 11: (300, 20), 17: (700, 70)}  # Vehicles, and their dela
 BY_WEEKDAY = (0.9, 1, 1, 1, 1.3, 0.6, 0.5)
 
 
-def made_up(days, signals, *, seed=0, day_sd=0.08, delay=1.0, demand=1.0, penetration=0.05):
+def made_up(days, signals, *, seed=0, lanes=1, day_sd=0.08, delay=1.0, demand=1.0, penetration=0.05):
     """Bins and signal-days. `days` count from a Monday, and the last three options hold from day 28."""
     rng = np.random.default_rng(seed)
     index = pd.MultiIndex.from_product([range(signals), days], names=["intersection_id", "day"])
@@ -30,7 +30,7 @@ def made_up(days, signals, *, seed=0, day_sd=0.08, delay=1.0, demand=1.0, penetr
         scale_error=scale_error,
     )
     bins = bins.merge(pd.DataFrame([(h, *v) for h, v in HOURS.items()], columns=["hour", "veh", "s"]), how="cross")
-    cvs = np.maximum(rng.poisson(bins.veh * bins.busy * bins.share), 2)
+    cvs = np.maximum(rng.poisson(lanes * bins.veh * bins.busy * bins.share), 2)
     mean_s, independent = bins.s * bins.slow, cvs / 2
     bins = bins.assign(
         movement="NB T",

@@ -54,7 +54,7 @@ def test_a_holiday_is_left_out_and_too_few_cvs_get_no_verdict():
 
 
 def test_only_the_signals_that_changed_are_listed_with_the_worse_first(monkeypatch):
-    bins, runs = made_up(SAME_WEEKDAY, 50)
+    bins, runs = made_up(SAME_WEEKDAY, 50, lanes=12)
     day = runs.service_date.max()
     for signal, factor in {3: 0.3, 7: 2.2, 9: 5}.items():
         bins.loc[(bins.intersection_id == signal) & (bins.service_date == day), "control_delay_s"] *= factor

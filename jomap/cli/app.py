@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from jomap import __version__
-from jomap.cli import check, data, demo, evaluate, export, results, suggest
+from jomap.cli import check, data, demo, evaluate, export, report, results, suggest
 from jomap.cli.options import Db
 
 app = typer.Typer(
@@ -25,7 +25,7 @@ for command in (
     check.check,
     results.run,
     export.export,
-    results.report,
+    report.report,
     results.estimate,
     evaluate.evaluate,
 ):

@@ -26,7 +26,7 @@ GRANT SELECT ON jomap.cycle_demand, jomap.alpha_priors, jomap.calibration, jomap
 GRANT INSERT, UPDATE, DELETE ON jomap.intersections, jomap.movements, jomap.tod_periods, jomap.holidays,
     jomap.clock_offsets, jomap.detectors, jomap.calibration_counts TO jomap_loader;
 GRANT SELECT, INSERT ON jomap.cv_points, jomap.signal_events TO jomap_loader;
-GRANT SELECT ON jomap.source_changes TO jomap_loader;
+GRANT SELECT, INSERT ON jomap.source_changes TO jomap_loader;
 
 -- The pipeline reads source rows and replaces results.
 GRANT SELECT ON jomap.cv_points, jomap.signal_events, jomap.source_changes, jomap.prunings TO jomap_pipeline;

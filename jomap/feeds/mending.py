@@ -30,7 +30,7 @@ def mend(points: Points, span_s: tuple[float, float] = (0, 2**32)) -> tuple[Poin
         return points, Mending()
 
     def count(among: Points, rows: Bools) -> int:
-        return take(among, rows).count(*span_s)
+        return take(among, rows).count(*span_s) if rows.any() else 0
 
     motion = Motion.of(points)
     slack_m = motion.slack_m()
@@ -40,16 +40,22 @@ def mend(points: Points, span_s: tuple[float, float] = (0, 2**32)) -> tuple[Poin
         track = parted_tracks(motion, shared, slack_m)
         trip[shared] = np.where(track == UNPLACED, UNPLACED, first_parted + track)
     unplaced = count(points, trip == UNPLACED)
-    points = _regrouped(take(points, trip != UNPLACED), trip[trip != UNPLACED])
+    points = (
+        _regrouped(take(points, trip != UNPLACED), trip[trip != UNPLACED])
+        if shared.any()
+        else replace(points, trip=trip)
+    )
     if not len(points):
         return points, Mending(points_unplaced=unplaced)
 
-    motion = Motion.of(points)
+    motion = Motion.of(points) if shared.any() else motion
     parted = count(points, motion.begins & (points.trip >= first_parted))
     is_wild = wild_fixes(motion, slack_m)
-    is_wild[~is_wild] = take(motion, ~is_wild).step_s == 0  # Still in two places at one instant.
+    tame = take(motion, ~is_wild) if is_wild.any() else motion
+    is_wild[~is_wild] = tame.step_s == 0  # Still in two places at one instant.
     wild = count(points, is_wild)
-    points, motion = take(points, ~is_wild), take(motion, ~is_wild)
+    if is_wild.any():
+        points, motion = take(points, ~is_wild), take(motion, ~is_wild)
 
     speed_mps = true_speeds_mps(motion, points.speed_mps, slack_m)
     replaced = count(points, np.isfinite(points.speed_mps) & (speed_mps != points.speed_mps))

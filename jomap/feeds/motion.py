@@ -1,6 +1,7 @@
 """Reports as metres and seconds, and how far a real vehicle can depart from steady motion."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -37,7 +38,7 @@ class Motion:
         plane = Plane(float(points.lon.max()), float(points.lat.max()))
         return cls(points.trip, points.time_s, *plane.to_metres(points.lon, points.lat))
 
-    @property
+    @cached_property
     def begins(self) -> Bools:
         return np.asarray(np.r_[True, self.trip[1:] != self.trip[:-1]])
 
@@ -45,12 +46,12 @@ class Motion:
     def trip_number(self) -> Ints:
         return np.cumsum(self.begins) - 1
 
-    @property
+    @cached_property
     def step_s(self) -> Floats:
         """Since the trip's report before; NaN at its first."""
         return np.where(self.begins, np.nan, np.diff(self.time_s, prepend=0))
 
-    @property
+    @cached_property
     def step_m(self) -> Floats:
         return np.where(
             self.begins, np.nan, np.hypot(np.diff(self.east_m, prepend=0), np.diff(self.north_m, prepend=0))

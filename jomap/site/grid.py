@@ -19,6 +19,10 @@ _TILE_CELLS = 5
 """About 1.1 km, by which changes to points are noted. It is a stored format too."""
 EXIT_REACH_M = 160
 """How far past the stop line a track is read. Assumed: room for two reports after its turn has shown."""
+SEARCH_REACH_M = 800
+"""How far from a signal's centre its approaches are looked for. Assumed: beyond any usual queue."""
+FARTHEST_LAT = 85
+"""Numerical: nearer a pole, a circle covers too many grid cells to list."""
 _SIDE_REACH_M = 70
 """How far beside an approach line a track is read. Assumed: the widest corridor, and GPS error."""
 

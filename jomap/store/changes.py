@@ -29,6 +29,17 @@ def change_stamp(session: Session, intersection_id: str, area: Area, start_s: fl
     return str(session.value(query, [places, utc(start_s - HOUR_S), utc(end_s)]))
 
 
+def note_changes(session: Session, table: str, changes: Collection[tuple[str, int]]) -> None:
+    """Places and hours since 1970 whose rows went straight into a partition, where no trigger sees them."""
+    if changes:
+        places, hours = zip(*changes, strict=True)
+        session.execute(
+            "INSERT INTO jomap.source_changes (source, place, hour) "
+            "SELECT %s, place, to_timestamp(hour * 3600.0) FROM unnest(%s, %s) changed (place, hour)",
+            [table, list(places), list(hours)],
+        )
+
+
 def changes_by_others(session: Session, table: str, places: Collection[str], hours: Collection[int]) -> dict[int, int]:
     """How often other transactions have changed any of these places, for each hour since 1970 in which they have."""
     rows = session.rows(

@@ -7,15 +7,17 @@ from typing import TypeVar
 import numpy as np
 from psycopg2 import sql
 
-from jomap.core.service_day import utc
+from jomap.core.service_day import HOURS, utc
 from jomap.files.columns import REQUIRED
 from jomap.store.binary_rows import binary_rows
 from jomap.store.bulk import copy_in_binary, own_column_types
-from jomap.store.changes import HOUR_S
+from jomap.store.changes import HOUR_S, note_changes
 from jomap.store.connection import Session
+from jomap.store.partitions import writable_partitions
 from jomap.store.spool import Spool, hours_of
 
 _Item = TypeVar("_Item")
+_PARENT, _STAGING = -(2**62), 2**62  # In place of a day since 1970.
 # Rows that are read together are stored together, as the spool orders them.
 _ORDER = {"cv_points": "jomap.grid_cell(lon, lat), ts", "signal_events": "intersection_id, event_code > 66, ts"}
 
@@ -28,17 +30,26 @@ def add_new_rows(session: Session, spool: Spool, used_hours: Collection[int]) ->
         create = sql.SQL("CREATE TEMP TABLE {} (LIKE {} INCLUDING DEFAULTS) ON COMMIT DROP")
         session.execute(create.format(staging, target))
 
+    # Through the parent, its triggers have the server store the rows one by one, which takes twice as long.
+    partitions = writable_partitions(session, spool.table, {hour // HOURS for hour in spool.rows_by_hour})
+    unnoted: set[tuple[str, int]] = set()
+
     def encoded() -> Iterator[tuple[sql.Identifier, list[str], bytes, int]]:
         for piece in spool.pieces():
-            may_be_there = np.isin(hours_of(piece), list(used_hours))
-            for table, wanted in ((target, ~may_be_there), (staging, may_be_there)):
-                if wanted.any():
-                    rows = piece if wanted.all() else piece.filter(wanted)
-                    yield table, rows.column_names, binary_rows(rows, types), len(rows)
+            hours = hours_of(piece)
+            days = np.where(np.isin(hours // HOURS, list(partitions)), hours // HOURS, _PARENT)
+            days[np.isin(hours, list(used_hours))] = _STAGING
+            for day in np.unique(days).tolist():
+                rows = piece if (days == day).all() else piece.filter(days == day)
+                if day in partitions:
+                    unnoted.update(spool.places_and_hours(rows))
+                table = staging if day == _STAGING else partitions.get(day, target)
+                yield table, rows.column_names, binary_rows(rows, types), len(rows)
 
     for table, columns, rows, count in _made_ahead(encoded()):
         copy_in_binary(session, table, columns, rows)
-        added += count * (table is target)
+        added += count * (table is not staging)
+    note_changes(session, spool.table, unnoted)
     return added + (_add_from(session, spool.table, staging, sorted(used_hours)) if used_hours else 0)
 
 

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 from psycopg2 import sql
 
-from jomap.core.service_day import dates_between
+from jomap.core.service_day import DAY_S, dates_between, utc
 from jomap.files.columns import FEED_TABLES
 from jomap.store.connection import DatabaseUnavailable, Session
 from jomap.store.days import RESULT_TABLES
@@ -25,6 +25,18 @@ def _add_each(session: Session, function: str, wanted: Iterable[tuple[str, date]
             with session.transaction():
                 session.execute("SET LOCAL lock_timeout = '10s'")
                 session.execute(f"SELECT jomap.{function}(%s, %s)", [table, day])
+
+
+def writable_partitions(session: Session, table: str, days: Iterable[int]) -> dict[int, sql.Identifier]:
+    """By day since 1970: those that this role may fill directly, and then note the change."""
+    names = {f"{table}_{utc(day * DAY_S):%Y%m%d}": day for day in days}
+    rows = session.rows(
+        "SELECT relname FROM pg_inherits JOIN pg_class c ON c.oid = inhrelid WHERE inhparent = %s::regclass "
+        "AND relname = ANY(%s) AND has_table_privilege(c.oid, 'INSERT') "
+        "AND has_table_privilege('jomap.source_changes', 'INSERT')",
+        [f"jomap.{table}", list(names)],
+    )
+    return {names[row["relname"]]: sql.Identifier("jomap", row["relname"]) for row in rows}
 
 
 def partition_results(session: Session, dates: Sequence[date]) -> None:

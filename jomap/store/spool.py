@@ -74,6 +74,11 @@ class Spool:
         for first, end in zip(buckets[firsts], [*buckets[firsts[1:]], buckets[-1] + 1], strict=True):
             yield self._in_order(pa.concat_tables(self._read(first, end)).combine_chunks())
 
+    def places_and_hours(self, rows: pa.Table) -> list[tuple[str, int]]:
+        place, names = self._places_of(rows)
+        hours, places = np.divmod(pd.unique(hours_of(rows) * len(names) + place), len(names))
+        return [(names[one], hour) for one, hour in zip(places.tolist(), hours.tolist(), strict=True)]
+
     def _read(self, first: int, end: int) -> Iterator[pa.Table]:
         for path, buckets, edges in self._files:
             start, stop = edges[np.searchsorted(buckets, [first, end])]

@@ -14,13 +14,9 @@ from jomap.errors import JomapError
 from jomap.feeds.rows import DETECTOR_ON, SIGNAL_CODES
 from jomap.files.raw import ReadReport
 from jomap.site.geometry import Plane
-from jomap.site.grid import area_around_lines, area_around_point, grid_cell
+from jomap.site.grid import FARTHEST_LAT, SEARCH_REACH_M, area_around_lines, area_around_point, grid_cell
 from jomap.site.records import Movement
 from jomap.store.connection import Session
-from jomap.suggest.approaches import REACH_M
-
-_FARTHEST_LAT = 85
-"""Numerical: nearer a pole, a circle covers too many grid cells to list."""
 
 
 @dataclass(frozen=True)
@@ -86,10 +82,10 @@ def _cells_near_signals(session: Session, configuration: Mapping[str, Sequence[A
             Movement.parse(dict(row), f"movements of {row['intersection_id']}").approach_wkt
         )
     for row in (*session.rows("SELECT * FROM jomap.intersections"), *map(vars, configuration["intersections"])):
-        if row["lon"] is not None and row["lat"] is not None and abs(row["lat"]) < _FARTHEST_LAT:
+        if row["lon"] is not None and row["lat"] is not None and abs(row["lat"]) < FARTHEST_LAT:
             centres[row["intersection_id"]] = Plane(row["lon"], row["lat"])
     areas = [area_around_lines(tuple(wkts)) for wkts in lines.values()]
-    areas += [area_around_point(centre, REACH_M) for name, centre in centres.items() if name not in lines]
+    areas += [area_around_point(centre, SEARCH_REACH_M) for name, centre in centres.items() if name not in lines]
     if not areas:
         raise JomapError(
             "--near-signals-only would leave out every point, as no signal has a place yet. Load them first"

@@ -11,10 +11,10 @@ from jomap.core.arrays import Floats, Ints
 from jomap.core.kernels import kernel
 from jomap.feeds.rows import Points
 from jomap.site.geometry import ApproachLine, Plane
+from jomap.site.grid import SEARCH_REACH_M
 
-REACH_M = 800
 FEWEST_TRACKS = 3
-_RINGS_M = np.arange(50.0, REACH_M, 20)  # The first lies outside the turning paths of a large junction.
+_RINGS_M = np.arange(50.0, SEARCH_REACH_M, 20)  # The first lies outside the turning paths of a large junction.
 _LEG_RING = 2  # At 90 m the legs are well apart, and few tracks have yet to join.
 _THROUGH_CENTRE_M = 40  # Half a wide road, and a centre point that is 20 m off.
 _MISS_M = 30
@@ -38,7 +38,7 @@ class Approach:
     def bearing_deg(self) -> float:
         return float(np.degrees(np.arctan2(*self.line(0).heading)) % 360)
 
-    def line(self, setback_m: float, length_m: float = REACH_M) -> ApproachLine:
+    def line(self, setback_m: float, length_m: float = SEARCH_REACH_M) -> ApproachLine:
         return ApproachLine.through(self.lon_lat(setback_m, length_m))
 
     def lon_lat(self, setback_m: float, length_m: float) -> Floats:

@@ -18,14 +18,12 @@ from jomap.files.utdf_model import read_model
 from jomap.settings import MethodSettings, Settings
 from jomap.site.configuration import SiteConfig
 from jomap.site.geometry import Plane
-from jomap.site.grid import area_around_point
-from jomap.suggest.approaches import REACH_M
+from jomap.site.grid import FARTHEST_LAT, SEARCH_REACH_M, area_around_point
 from jomap.suggest.model_nodes import place_nodes
 from jomap.suggest.proposal import Proposal, propose
 
 _ALL_TIME_S = (0, 2**32)
 _QUARTER_HOUR_US = 900_000_000
-_FARTHEST_LAT = 85  # Nearer a pole, a circle covers too many grid cells to list.
 
 
 def suggest_folder(
@@ -41,10 +39,10 @@ def suggest_folder(
     centres = {
         name: Plane(row.lon, row.lat)
         for name, site in dataset.sites.items()
-        if (row := site.intersection).lon is not None and row.lat is not None and abs(row.lat) < _FARTHEST_LAT
+        if (row := site.intersection).lon is not None and row.lat is not None and abs(row.lat) < FARTHEST_LAT
     }
     nodes = place_nodes(model, utdf, dataset.names, centres, report) if utdf else {}
-    areas = {name: area_around_point(centre, REACH_M) for name, centre in centres.items()}
+    areas = {name: area_around_point(centre, SEARCH_REACH_M) for name, centre in centres.items()}
     dataset.read_feeds(areas.values())
     proposals, failures = [], []
     for done, (name, site) in enumerate(dataset.sites.items()):
@@ -54,7 +52,9 @@ def suggest_folder(
                 raise JomapError("it has no usable lat and lon in intersections. Add those of the junction's centre")
             points = mend(dataset.points(areas[name], *_ALL_TIME_S).cleaned())[0]
             if not len(points):
-                raise JomapError(f"cv_points has no point within {REACH_M} m of it. Are its lat and lon swapped?")
+                raise JomapError(
+                    f"cv_points has no point within {SEARCH_REACH_M} m of it. Are its lat and lon swapped?"
+                )
             events = _whole_log(dataset, site, settings.method).cleaned()
             rows, notes = propose(site.intersection, centres[name], points, events, settings.method, nodes.get(name))
         except JomapError as error:

@@ -92,9 +92,17 @@ COMMENT ON FUNCTION jomap.attach_partition IS 'Internal. Give a span of dates it
 
 CREATE OR REPLACE FUNCTION jomap.add_partition(source text, day date) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    part text := source || to_char(day, '_YYYYMMDD');
+    is_there boolean := to_regclass(format('jomap.%I', part)) IS NOT NULL;
 BEGIN
     IF source NOT IN ('cv_points', 'signal_events') THEN
         RAISE EXCEPTION '% is not a source table', source;
     END IF;
-    PERFORM jomap.attach_partition(source, source || to_char(day, '_YYYYMMDD'), 'ts', day, day + 1);
+    PERFORM jomap.attach_partition(source, part, 'ts', day, day + 1);
+    IF to_regrole('jomap_loader') IS NOT NULL AND NOT is_there THEN
+        IF has_table_privilege('jomap_loader', format('jomap.%I', source), 'INSERT') THEN
+            EXECUTE format('GRANT INSERT ON jomap.%I TO jomap_loader', part);
+        END IF;
+    END IF;
 END $$;

@@ -59,7 +59,7 @@ def test_with_no_cycle_the_queues_alone_give_the_scale(database, monkeypatch):
     assert rows.demand_smoothed[rows.status != "ok"].isna().all()
     assert rows.demand_smoothed.sum() == pytest.approx(made.truth.demand.sum(), rel=0.12)
     with database.connect() as session:
-        assert "Turning movements" in report(session, [], None)
+        assert "Turning movements" in report(session, ["1"], None)
 
 
 def test_a_gap_is_filled_shows_in_data_quality_and_gives_way_to_the_late_log(database):

@@ -120,7 +120,8 @@ class Junction:
             running = self._red_running(turn, group)
             ignored = _IGNORED_RIGHT_SHARE if group.turns == "R" else _IGNORED_SHARE
             if running > ignored or (group.turns == "R" and self._red_running(turn, group, rolling=True) > 0.25):
-                cause = "it looks free" if group.turns == "R" else "is it signalled, and is the log's clock right?"
+                free = "it looks free, so list it as unsignalled to count it"
+                cause = free if group.turns == "R" else "is it signalled, and is the log's clock right?"
                 self.notes.append(f"{name}: the {TURN_NAMES[group.turns]} obeys no phase and is left out; {cause}")
                 continue
             group.confidence *= 1 - running / ignored

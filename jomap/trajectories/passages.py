@@ -78,7 +78,7 @@ class Passages:
     """When it would have crossed, had it kept its free speed from the first report that had it."""
     driven_s: Floats
     driven_m: Floats
-    """From its first report on the approach to its last, some way down the exit."""
+    """From where it entered the line to its last report, some way down the exit."""
     exit_speed_mps: Floats
     blocked_s: Floats
     """For how long it stood beyond the junction."""
@@ -133,7 +133,10 @@ def follow_line(
     )
     beyond = stops[stops[:, JOIN_M] < -_BEYOND_JUNCTION_M]
     blocked_s = totals(beyond[:, PASSAGE].astype(np.int64), len(first), beyond[:, LEAVE_S] - beyond[:, JOIN_S])
-    whole_way = [time_s[last] - time_s[first], before_m[first] + past_m, exit_mps, blocked_s]
+    # A visit may begin before the line does, in the queue of the signal before.
+    last_outside = np.maximum.accumulate(np.where(before_m > line.length_m, np.arange(len(before_m)), -1))[last]
+    entry = np.where(last_outside < last, np.maximum(last_outside, first), first)
+    whole_way = [time_s[last] - time_s[entry], before_m[entry] + past_m, exit_mps, blocked_s]
     passages = take(Passages(turn, first, last, *np.vstack([measures.T, whole_way])), order)
     long_stops_m = stops[stops[:, LEAVE_S] - stops[:, JOIN_S] >= _LONG_STOP_S, JOIN_M]
     unfinished = len(visits) - len(first)

@@ -22,6 +22,7 @@ CYCLES = logged_timing(SignalLog(events_of(two_phase_log())), MOVEMENTS).cycles[
 FREE = [(175, 0, -400), (235, 0, 200)]
 ONE_RED = [(140, 0, -400), (178, 0, -20), (203, 0, -20), (225, 0, 200)]
 TWO_REDS = [(140, 0, -400), (160, 0, -200), (230, 0, -200), (248, 0, -20), (303, 0, -20), (325, 0, 200)]
+AT_THE_SIGNAL_BEFORE = [(100, 0, -450), (102, 0, -430), (172, 0, -430), (235, 0, 200)]
 BLOCKED = [(175, 0, -400), (220, 0, 50), (240, 0, 50), (255, 0, 200)]
 
 
@@ -29,6 +30,7 @@ BLOCKED = [(175, 0, -400), (220, 0, 50), (240, 0, 50), (255, 0, 200)]
     ("corners", "delay_s", "stopped_s", "on_green", "failed", "blocked"),
     [
         (FREE, 0, 0, True, False, False),
+        (AT_THE_SIGNAL_BEFORE, 0, 0, True, False, False),
         (ONE_RED, 25, 25, False, False, False),
         (TWO_REDS, 125, 125, False, True, False),
         (BLOCKED, 20, 0, True, False, True),

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,8 +28,7 @@ _FEWEST_FOR_ODD = 4
 """Assumed: the intervals that it takes to tell which of them is the odd one."""
 
 
-@dataclass(frozen=True)
-class CountedSpan:
+class CountedSpan(NamedTuple):
     movement: int
     start_s: float
     end_s: float
@@ -70,10 +71,15 @@ def day_counts(config: DayConfig, evidence: ScaleEvidence, counts: tuple[Calibra
     detected = evidence.detected.copy()
     for span in found.spans:
         detected[(edges_s[1:] > span.start_s) & (edges_s[:-1] < span.end_s), span.movement] = np.nan
-    cvs = evidence.crossings.sum(axis=2)
-    for quarter, z in np.argwhere(np.isfinite(detected) & (evidence.live[:, None] > 0)).tolist():
-        span_s = edges_s[quarter], edges_s[quarter + 1]
-        found.spans.append(CountedSpan(z, *span_s, detected[quarter, z], cvs[quarter, z], True, by_detector=True))
+    quarter, z = np.nonzero(np.isfinite(detected) & (evidence.live[:, None] > 0))
+    columns = (
+        z,
+        edges_s[quarter],
+        edges_s[quarter + 1],
+        detected[quarter, z],
+        evidence.crossings.sum(axis=2)[quarter, z],
+    )
+    found.spans += map(CountedSpan, *(column.tolist() for column in columns), repeat(True), repeat(True))
     odd = _odd_ones(found.spans)
     for span in (span for span, is_odd in zip(found.spans, odd, strict=True) if is_odd):
         cause = "it does not fit the CVs as the day's other counts do"
@@ -124,4 +130,4 @@ def _odd_ones(spans: list[CountedSpan]) -> list[bool]:
             nearest = np.clip(cvs[rows], expected / _HOURLY_SWING, expected * _HOURLY_SWING)
             surprise = 2 * np.abs(np.sqrt(cvs[rows] + 3 / 8) - np.sqrt(nearest + 3 / 8))  # Anscombe's transform.
             odd[rows] = (surprise > _ODD_SD) & (surprise > surprise.max() / 2)
-    return list(odd)
+    return list(map(bool, odd.tolist()))

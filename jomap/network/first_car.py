@@ -81,9 +81,11 @@ def _aligned(stops: Floats, untimed: Floats, shape: Shape) -> Alignment:
         """By thinning, front and start: the part of the pattern that falls on the bins of the stops."""
         return sliding_window_view(values, stops.shape[1:], axis=(1, 2))[:, ::-1, ::-1]
 
-    fit = np.einsum("lxt,hfsxt->lhfs", stops, shifted(np.log(density)))
-    fit -= stops.sum(axis=(1, 2)).reshape(-1, 1, 1, 1) * np.log(shifted(density).sum(axis=(3, 4)))
-    by_position = shifted(density)[:, :, :1].sum(axis=4)
+    fit = np.tensordot(stops, shifted(np.log(density)), ((1, 2), (3, 4)))
+    by_start = sliding_window_view(density, stops.shape[2], axis=2).sum(axis=3)
+    within = sliding_window_view(by_start, stops.shape[1], axis=1)[:, ::-1, ::-1]  # As `shifted`, summed over time.
+    fit -= stops.sum(axis=(1, 2)).reshape(-1, 1, 1, 1) * np.log(within.sum(axis=3))
+    by_position = within[:, :, :1]
     fit += np.einsum("lx,hfsx->lhfs", untimed, np.log(by_position / by_position.sum(axis=3, keepdims=True)))
     fit = logsumexp(_TEMPERING * fit, axis=1) - 0.5 * ((_STARTS_S - _USUAL_START_S) / _START_SD_S) ** 2
 

@@ -71,9 +71,8 @@ def name_turns(points: Points, line: ApproachLine, first: Ints, last: Ints, move
     bearing = np.degrees(np.arctan2(left_m[last], past_m[last] - PIVOT_M))
     exits = _exits(bearing, _side_beyond_junction_m(first, last, past_m, left_m))
     listed = {TURNS.index(turn) for movement in movements for turn in movement.turns}
-    shared_with_through = {TURNS.index(turn) for one in movements if "T" in one.turns for turn in one.turns}
     turn = np.empty(len(last), dtype=np.int64)
-    for one, name in zip(exits, _names(exits, listed, shared_with_through), strict=True):
+    for one, name in zip(exits, _names(exits, listed), strict=True):
         turn[one.tracks] = name
     drawn = [movement for movement in movements if movement.exit_wkt]
     return _by_drawn_exits(turn, bearing, drawn, points, line, last) if drawn else turn
@@ -96,7 +95,7 @@ def _exits(bearing: Floats, side_m: Floats) -> list[_Exit]:
     return [_Exit(tracks, float(middle), bool(np.median(side_m[tracks]) < _FORK_SIDE_M)) for tracks, middle in groups]
 
 
-def _names(exits: list[_Exit], listed: set[int], shared_with_through: set[int]) -> list[int]:
+def _names(exits: list[_Exit], listed: set[int]) -> list[int]:
     names = [min(_SECTORS, key=one.outside) for one in exits]
     real = [index for index, one in enumerate(exits) if len(one.tracks) >= _FEWEST_IN_EXIT]
     # A listed turn with no exit takes one from next door, if that turn is not listed or has another.
@@ -117,10 +116,6 @@ def _names(exits: list[_Exit], listed: set[int], shared_with_through: set[int]) 
             is_sharp_turn = U_TURN in (turn, names[index])
             if one.outside(turn) <= _BORDER_DEGREES and (is_fork or is_sharp_turn):
                 names[index] = turn
-    # The same goes for a fork beyond the junction, where that moves no vehicle to another movement.
-    for index, one in enumerate(exits):
-        if names[index] in shared_with_through and one.crosses_straight and one.outside(THROUGH) <= _BORDER_DEGREES:
-            names[index] = THROUGH
     return names
 
 

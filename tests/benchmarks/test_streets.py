@@ -40,7 +40,7 @@ def test_totals_and_their_intervals_are_those_of_the_views(database):
 def test_scores_by_hand_and_their_place_on_the_page():
     rows = pd.DataFrame({"count": [100, 300], "estimate": [160, 280], "low": [120, 250], "high": [200, 330]})
     rows = rows.assign(intersection_id="1", approach=["NB", "SB"], turns="T", cvs=10, log=1, inferred=0, none=0)
-    scored = Scored(rows, rows, rows).labelled(network="grid", percent=5, condition="History", seed=0)
+    scored = Scored(rows, rows, rows).labelled(network="grid", percent=5, condition="History", seed=0, has_log=True)
     expected = {
         "day_error": 0.2,
         "signal_error": 0.1,

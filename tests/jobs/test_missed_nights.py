@@ -1,5 +1,5 @@
 from benchmarks.scenarios.synthetic import combine
-from jomap.reporting.pages import runs_page
+from jomap.reporting.pages import city_page
 from tests.support import load_site, run, site, stored
 
 
@@ -12,4 +12,4 @@ def test_missed_nights_are_made_up_within_the_look_back_and_shown_beyond_it(data
     outcomes = {day.day: outcome for day, outcome in zip(quality.service_date, quality.outcome, strict=True)}
     assert outcomes == {3: "ok", 4: "not_run", 7: "ok", 9: "ok"}
     with database.connect() as session:
-        assert "Backfill from 2025-06-04 to 2025-06-04" in runs_page(session, None, "", 1)
+        assert "Backfill from 2025-06-04 to 2025-06-04" in city_page(session, None, "", 1)

@@ -68,4 +68,4 @@ def test_views_keep_summer_time_in_a_zone_that_the_server_reads_otherwise_or_lac
     assert set(stored(database, "demand_daily").bin_start.astype(str)) == {"2025-06-09 22:00:00+00:00"}
     assert set(stored(database, "turning_movements").peak_hour_start_local.dt.hour) <= {7, 8}
     with database.connect() as session:
-        assert "Traffic demand" in report(session, [], None)
+        assert "2025-06-10" in report(session, [], None)

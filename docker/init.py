@@ -13,7 +13,9 @@ import psycopg2
 from psycopg2 import sql
 from psycopg2.extensions import encrypt_password
 
-from jomap.cli.demo import SAMPLE
+import jomap
+
+SAMPLE = Path(jomap.__file__).parent / "sample"
 
 
 def run(*command: str) -> None:

@@ -72,5 +72,6 @@ def test_a_short_run_of_the_grid_is_scored_at_every_signal(tmp_path):
     assert "jam_spacing_m" not in given.intersections and given.truth.empty
     scored = Scored.join(list(trial([traffic, traffic], seed=0, percent=10, history_days=1)))
     assert scored.days.groupby("condition").size().to_dict() == {one.name: 9 * 8 for one in CONDITIONS}
-    assert scored.cycles["estimate"].notna().mean() > 0.95
+    assert scored.cycles.loc[scored.cycles["has_log"], "estimate"].notna().mean() > 0.95
+    assert scored.days["estimate"].notna().all()
     assert scored.days["cvs"].sum() / scored.days["count"].sum() == pytest.approx(0.1, rel=0.35)

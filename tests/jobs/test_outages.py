@@ -1,4 +1,4 @@
-"""A gap in either feed gives NULL with a status, and never a plausible number."""
+"""A gap in the GPS feed gives NULL with a status, and never a plausible number. A gap in the log is filled."""
 
 import pandas as pd
 import pytest
@@ -7,41 +7,53 @@ from tests.support import beside_truth, has_flag, load_site, run, site, stored
 
 FIRST, LAST = "2025-06-10", "2025-06-12"
 EDGE = pd.Timedelta(minutes=6)
+OUTAGES = [
+    ("2025-06-11 10:00", "2025-06-11 11:00"),
+    ("2025-06-10 22:30", "2025-06-11 06:30"),
+    ("2025-06-11 00:00", "2025-06-12 00:00"),
+]
 
 
 def local(text):
     return pd.Timestamp(text, tz="America/Denver")
 
 
-@pytest.mark.parametrize(("feed", "status"), [("cv_points", "cv_feed_gap"), ("signal_events", "signal_log_gap")])
-@pytest.mark.parametrize(
-    ("start", "end"),
-    [
-        ("2025-06-11 10:00", "2025-06-11 11:00"),
-        ("2025-06-10 22:30", "2025-06-11 06:30"),
-        ("2025-06-11 00:00", "2025-06-12 00:00"),
-    ],
-)
-@pytest.mark.system
-def test_an_outage_is_null_with_a_status_and_stays_out_of_the_rest(database, feed, status, start, end):
+def rows_in_outage(database, feed, start, end):
+    """With the truth. The rows outside it must be as good as ever."""
     made, start, end = site(f"{FIRST} 00:00", 72), local(start), local(end)
     table = getattr(made, feed)
     setattr(made, feed, table[~table.ts.between(start, end)])
     load_site(database, made)
     run(database, FIRST, LAST)
     rows = stored(database)
-    inside = rows[(rows.cycle_end > start + EDGE) & (rows.cycle_start < end - EDGE)]
-    assert set(inside.status) == {status} and inside.filter(like="demand_").isna().all(axis=None)
+    inside, truth = (one[(one.cycle_end > start + EDGE) & (one.cycle_start < end - EDGE)] for one in (rows, made.truth))
     assert ((inside.cycle_end - inside.cycle_start).sum() / 8) > 0.9 * (end - start - 2 * EDGE)
     outside = beside_truth(
         rows, made.truth[(made.truth.cycle_end < start - EDGE) | (made.truth.cycle_start > end + EDGE)]
     )
     assert outside.demand_smoothed.notna().mean() > 0.99
     assert outside.demand_smoothed.sum() == pytest.approx(outside.demand.sum(), rel=0.05)
-    penetration = stored(database, "runs").penetration
-    assert penetration.notna().tolist() == [True, end - start < pd.Timedelta(days=1), True]
-    assert penetration.dropna().between(0.092, 0.11).all()
+    assert stored(database, "runs").penetration.dropna().between(0.092, 0.11).all()
     assert not has_flag(rows, "feed_changed").any()
+    return inside, truth
+
+
+@pytest.mark.parametrize(("start", "end"), OUTAGES)
+@pytest.mark.system
+def test_an_outage_of_gps_is_null_with_a_status_and_stays_out_of_the_rest(database, start, end):
+    inside, _ = rows_in_outage(database, "cv_points", start, end)
+    assert set(inside.status) == {"cv_feed_gap"} and inside.filter(like="demand_").isna().all(axis=None)
+    is_whole_day = local(end) - local(start) == pd.Timedelta(days=1)
+    assert stored(database, "runs").penetration.notna().tolist() == [True, not is_whole_day, True]
+
+
+@pytest.mark.parametrize(("start", "end"), OUTAGES)
+@pytest.mark.system
+def test_an_outage_of_the_log_is_filled_and_flagged(database, start, end):
+    inside, truth = rows_in_outage(database, "signal_events", start, end)
+    assert set(inside.status) == {"ok"} and "log" not in set(inside.timing_source)
+    assert has_flag(inside, "signal_log_gap").all()
+    assert inside.demand_smoothed.sum() == pytest.approx(truth.demand.sum(), rel=0.1)
 
 
 @pytest.mark.parametrize("penetration", [0.02, 0.1])

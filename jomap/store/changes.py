@@ -1,6 +1,7 @@
 """Where and when source rows have changed, as the triggers on the source tables note it."""
 
 from collections.abc import Collection
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,20 +14,40 @@ CHANGING_SOURCES = "loading or pruning source rows"
 """A lock that loads share, and that pruning needs to itself."""
 HOUR_S = 3_600
 _ANYWHERE = ""
+_BLOCK_S = 10 * 24 * HOUR_S
+"""Numerical: a night's history takes a few queries, which cover little else."""
+_BLOCKS_KEPT = 64
+"""Numerical: more than a year of one signal."""
 
 
 def tile_places(tiles: Ints) -> list[str]:
     return [f"tile {tile}" for tile in tiles.tolist()]
 
 
-def change_stamp(session: Session, intersection_id: str, area: Area, start_s: float, end_s: float) -> str:
-    """Text that changes whenever a row of the signal's log, or a point near its area, does in this span."""
-    places = [_ANYWHERE, intersection_id, *tile_places(np.unique(grid_tile(area.cells)))]
-    query = (
-        "SELECT concat(count(*), ':', sum(change_id)) FROM jomap.source_changes "
-        "WHERE place = ANY(%s) AND hour > %s AND hour < %s"
-    )
-    return str(session.value(query, [places, utc(start_s - HOUR_S), utc(end_s)]))
+class ChangeStamps:
+    """Asks about many days at once, and keeps the answers. A stamp that is older than its rows only costs a read."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._block = lru_cache(_BLOCKS_KEPT)(self._read_block)
+
+    def of(self, intersection_id: str, area: Area, start_s: float, end_s: float) -> str:
+        """Text that changes whenever a row of the signal's log, or a point near its area, does in this span."""
+        blocks = range(int((start_s - HOUR_S) // _BLOCK_S), int(end_s // _BLOCK_S) + 1)
+        hour_s, counts, id_sums = np.hstack([self._block(intersection_id, area, block) for block in blocks])
+        inside = (hour_s > start_s - HOUR_S) & (hour_s < end_s)
+        return f"{counts[inside].sum()}:{id_sums[inside].sum() or ''}"
+
+    def _read_block(self, intersection_id: str, area: Area, block: int) -> Ints:
+        """Three rows: the hours that have changes, how many each has, and the sum of their ids."""
+        places = [_ANYWHERE, intersection_id, *tile_places(np.unique(grid_tile(area.cells)))]
+        hours = self._session.value(
+            "SELECT array_agg(changes) FROM ("
+            "SELECT ARRAY[date_part('epoch', hour)::int8, count(*), sum(change_id)::int8] FROM jomap.source_changes "
+            "WHERE place = ANY(%s) AND hour >= %s AND hour < %s GROUP BY hour) hours (changes)",
+            [places, utc(block * _BLOCK_S), utc((block + 1) * _BLOCK_S)],
+        )
+        return np.array(hours or [], dtype=np.int64).reshape(-1, 3).T
 
 
 def note_changes(session: Session, table: str, changes: Collection[tuple[str, int]]) -> None:

@@ -1,7 +1,6 @@
 """Read the source tables for one intersection and span of time."""
 
 from collections.abc import Sequence
-from functools import lru_cache, partial
 
 import numpy as np
 from psycopg2 import sql
@@ -11,11 +10,9 @@ from jomap.feeds.rows import AMBIGUOUS_TIME, SIGNAL_CODES, Events, Points
 from jomap.site.grid import Area
 from jomap.store.binary_rows import POSTGRES_EPOCH_US
 from jomap.store.bulk import copy_out_numbers
-from jomap.store.changes import change_stamp
+from jomap.store.changes import ChangeStamps
 from jomap.store.connection import Session
 
-_STAMPS_KEPT = 512
-"""Numerical: all the days of one signal."""
 POINT_TYPES = {"trip": ">i8", "ts": ">i8", "lat": ">f8", "lon": ">f8", "speed": ">f8"}
 EVENT_TYPES = {"ts": ">i8", "code": ">i4", "parameter": ">i4"}
 # Trip ids are hashed in the database, so none reaches this process.
@@ -42,7 +39,7 @@ class StoredFeeds:
 
     def __init__(self, session: Session) -> None:
         self._session = session
-        self._stamp = lru_cache(_STAMPS_KEPT)(partial(change_stamp, session))
+        self._stamps = ChangeStamps(session)
 
     def points(self, area: Area, start_s: float, end_s: float) -> Points:
         rows = copy_out_numbers(self._session, _POINTS, [area.cells.tolist(), utc(start_s), utc(end_s)], POINT_TYPES)
@@ -61,7 +58,7 @@ class StoredFeeds:
 
     def stamp(self, intersection_id: str, area: Area, start_s: float, end_s: float) -> str | None:
         """Text that changes whenever a row in the span does. Take it before reading the rows that it stands for."""
-        return self._stamp(intersection_id, area, start_s, end_s)
+        return self._stamps.of(intersection_id, area, start_s, end_s)
 
     def reaches(self, table: str, end_s: float) -> bool:
         """Whether the feed has delivered anything, anywhere, for the hour before this instant or soon after."""

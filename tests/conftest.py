@@ -14,8 +14,10 @@ from tests.support import PATIENCE_S
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, suppress_health_check=HealthCheck)
 settings.load_profile("quick")
-for _name in ("JOMAP_DB_URL", "JOMAP_SETTINGS", "JOMAP_HOME"):
+for _name in ("JOMAP_DB_URL", "JOMAP_SETTINGS", "JOMAP_HOME", "PGHOSTADDR", "PGSERVICE"):
     os.environ.pop(_name, None)
+# A connection that loses its host must fail, and not reach the machine's own server.
+os.environ["PGHOST"] = os.devnull
 
 
 @pytest.fixture(scope="session")

@@ -73,6 +73,12 @@ def execute(database, text, parameters=None):
         return session.execute(text, parameters)
 
 
+def zones_astride_midnight(now):
+    """Where it is past 01:00, and past 22:00 of the day before. For the next hour, neither makes a DAG run wait."""
+    east_h = (10 - now.hour) % 24 - 9
+    return [f"Etc/GMT{-offset_h:+}" for offset_h in (east_h, east_h - 3)]  # These names have the opposite sign.
+
+
 def wait_until(condition, what):
     """The condition's first true value."""
     give_up = time.monotonic() + PATIENCE_S

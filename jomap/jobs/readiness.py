@@ -35,7 +35,8 @@ def readiness(database: Database, ids: list[str], request: Request, settings: Se
             return Readiness(go=True)
         end_s = max(ends_s)
         if now.timestamp() < end_s + _SETTLING_S:
-            return Readiness(go=False, note=f"the day ends at {utc(end_s):%Y-%m-%d %H:%M} UTC")
+            settled = utc(end_s + _SETTLING_S)
+            return Readiness(go=False, note=f"the day's last cycles will have ended by {settled:%Y-%m-%d %H:%M} UTC")
         with open_feeds(database, session, settings.sources) as feeds:
             late = [table for table in FEED_TABLES if not feeds.reaches(table, end_s)]
             if "signal_events" in late and not _expects_log(session, feeds, ids, end_s):

@@ -6,7 +6,7 @@ import pytest
 from jomap import JomapError, Settings
 from jomap.jobs.readiness import readiness
 from jomap.jobs.request import Request
-from tests.support import load_site, site
+from tests.support import execute, load_site, site, zones_astride_midnight
 
 MIDNIGHT = datetime(2025, 6, 10, tzinfo=UTC)
 HOUR, DAY = timedelta(hours=1), timedelta(days=1)
@@ -64,4 +64,18 @@ def test_the_wait_ends_when_both_feeds_reach_the_end_of_the_day_or_at_the_deadli
     assert state(7).go and "deadline" in state(7).note
     load_site(database, site("2025-06-10 22:00", 2))
     assert not state(-1).go
+    assert not state(0.05).go and "2025-06-11 06:15 UTC" in state(0.05).note
     assert state(1).go and state(1).note is None
+
+
+def test_the_zones_of_the_live_asset_test_differ_in_date_and_need_no_wait_at_any_hour(database):
+    load_site(database, site())
+    settings = Settings(schedule={"data_deadline_hours": 0})
+    for hour in range(24):
+        chosen_at, dates = MIDNIGHT + hour * HOUR, set()
+        for zone in zones_astride_midnight(chosen_at):
+            execute(database, "UPDATE jomap.intersections SET timezone = %s", [zone])
+            for now in (chosen_at, chosen_at + 1.99 * HOUR):
+                assert readiness(database, ["1"], Request(as_of=now), settings, now).go
+                dates.update(Request(as_of=now).dates(zone))
+        assert len(dates) == 2

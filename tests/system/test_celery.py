@@ -1,7 +1,7 @@
 """The services of docker-compose.yml, as processes. One set-up serves every test, since it takes a minute."""
 
 from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import httpx
@@ -10,7 +10,7 @@ import pytest
 from benchmarks.scenarios.synthetic import combine
 from jomap.cli.processes import Processes, is_alive
 from jomap.store.embedded import embedded_database
-from tests.support import assert_same_rows, execute, load_site, query, site, stored
+from tests.support import assert_same_rows, execute, load_site, query, site, stored, zones_astride_midnight
 from tests.system.compose import Stack
 from tests.system.live import Api, listening, logs_with
 
@@ -19,8 +19,7 @@ pytestmark = pytest.mark.system
 DATES = [date(2025, 3, 4), date(2025, 3, 5), date(2025, 3, 6)]
 # East of Greenwich, so that a scheduled run's date is over at whatever hour the test runs.
 NIGHTLY = {"1": "Europe/Berlin", "2": "Asia/Tokyo", "3": "Europe/Berlin"}
-# 25 hours apart, so that they never share a date.
-ON_ASSET = {"east": "Pacific/Kiritimati", "west": "Pacific/Pago_Pago"}
+ON_ASSET = {"east": "UTC", "west": "UTC"}  # Their test gives them zones that suit the hour.
 DAG_FILE = f"""
 from datetime import timedelta
 from airflow.sdk import Asset
@@ -147,10 +146,14 @@ def test_a_scheduled_run_does_the_utc_date_that_has_just_ended(stack, api):
 
 
 def test_an_asset_triggered_run_does_each_intersections_last_finished_local_day(stack, api):
+    zones = dict(zip(ON_ASSET, zones_astride_midnight(datetime.now(UTC)), strict=True))
+    for name, zone in zones.items():
+        execute(stack.database, "UPDATE jomap.intersections SET timezone = %s WHERE intersection_id = %s", [zone, name])
     unpause(api, "on_asset")
     (asset,) = api.get("assets", name_pattern="feeds")["assets"]
     api.call("POST", "assets/events", json={"asset_id": asset["id"]})
     (run,) = successful_runs(stack, api, "on_asset", "asset_triggered")
     at = datetime.fromisoformat(run["run_after"])
-    expected = {(name, at.astimezone(ZoneInfo(zone)).date() - timedelta(days=1)) for name, zone in ON_ASSET.items()}
+    expected = {(name, at.astimezone(ZoneInfo(zone)).date() - timedelta(days=1)) for name, zone in zones.items()}
+    assert len({day for _, day in expected}) == 2
     assert days_done(stack, [run]) == expected

@@ -20,6 +20,8 @@ from jomap.store.changes import HOUR_S, tile_places
 
 _PIECE_ROWS = 2**19
 """Numerical: about 30 MB, which is sorted and sent in a fraction of a second."""
+_FIRST_PIECE_ROWS = _PIECE_ROWS // 4
+"""Numerical: the server idles until the first piece is ready, and stores this many while the next is made."""
 _GROUPS = 256
 """Numerical: places are dealt into this many, so that one group's hour fits in memory even for a large city."""
 _DAY_US = DAY_S * 10**6
@@ -70,7 +72,8 @@ class Spool:
             return
         buckets, bucket = np.unique_inverse(np.concatenate([own for _, own, _ in self._files]))
         sizes = np.bincount(bucket, np.concatenate([np.diff(edges) for *_, edges in self._files]))
-        firsts = np.flatnonzero(np.diff((np.cumsum(sizes) - sizes) // _PIECE_ROWS, prepend=-1))
+        piece = (np.cumsum(sizes) - sizes - _FIRST_PIECE_ROWS) // _PIECE_ROWS
+        firsts = np.flatnonzero(np.diff(piece, prepend=-np.inf))
         for first, end in zip(buckets[firsts], [*buckets[firsts[1:]], buckets[-1] + 1], strict=True):
             yield self._in_order(pa.concat_tables(self._read(first, end)).combine_chunks())
 

@@ -115,12 +115,12 @@ class Cycles:
     @property
     def answerable(self) -> Bools:
         """The rows that get an estimate: valid cycles, and stretches."""
-        return np.asarray(self.status == Status.OK)
+        return np.asarray(self.status == Status.OK.value)  # numpy is slow to make an array of an enum.
 
     @property
     def ok(self) -> Bools:
         """The valid cycles."""
-        return np.asarray(self.answerable & (self.source != TimingSource.NONE))
+        return np.asarray(self.answerable & (self.source != TimingSource.NONE.value))
 
     @property
     def middle_s(self) -> Floats:
@@ -264,7 +264,13 @@ def _conflict(one: Services, other: Services) -> bool:
     together = _begins_inside(other.green_start_s, one.green_start_s, one.yellow_start_s).sum()
     together += _begins_inside(one.green_start_s, other.green_start_s, other.yellow_start_s).sum()
     apart = fewest >= _FEWEST_GREENS and together <= max(1, _TOGETHER_SHARE * fewest)
-    return bool(apart and not np.isin(one.green_start_s, other.green_start_s).any())
+    return bool(apart and not _share_an_instant(one.green_start_s, other.green_start_s))
+
+
+def _share_an_instant(one_s: Floats, other_s: Floats) -> bool:
+    """`other_s` must not be empty. As `np.isin(...).any()`, which takes several times as long."""
+    other_s = np.sort(other_s)
+    return bool((other_s.take(np.searchsorted(other_s, one_s), mode="clip") == one_s).any())
 
 
 def _with_lost_greens(services: Services, rivals: list[Services]) -> Floats:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from jomap.core.labels import Status
 from jomap.feeds.rows import SIGNAL_CODES
-from jomap.signals.cycles import SignalLog
+from jomap.signals.cycles import SignalLog, _share_an_instant
 from tests.support import REAL_LOGS, events_of, needs_real_logs, two_phase_log
 
 
@@ -114,3 +114,11 @@ def test_real_lost_events_are_repaired_or_marked(phase, clock):
     index = cycles.index_at(np.array([pd.Timedelta(clock).total_seconds()]))[0]
     assert cycles.repaired[index] or not cycles.ok[index]
     assert cycles.length_s[index] < 1.5 * np.median(cycles.length_s)
+
+
+INSTANTS = st.sampled_from([1.0, 2.0, 2.5, 7.0, np.nan])
+
+
+@given(st.lists(INSTANTS, max_size=4), st.lists(INSTANTS, min_size=1, max_size=4))
+def test_two_phases_share_an_instant_only_if_a_known_one_is_in_both(one, other):
+    assert _share_an_instant(np.array(one), np.array(other)) == any(a == b for a in one for b in other)

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from jomap.checks.finding import Finding
-from jomap.network.area_geometry import learnt_spacing
-from jomap.network.counts import day_counts
-from jomap.network.first_car import align
 from jomap.priors.scale_evidence import ScaleEvidence, timed_share
+from jomap.scale.area_geometry import learnt_spacing
+from jomap.scale.counts import day_counts
+from jomap.scale.first_car import align
 from jomap.site.configuration import DayConfig
 from jomap.site.records import CalibrationCount
 

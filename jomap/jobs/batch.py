@@ -12,7 +12,7 @@ from jomap.jobs.intersection import IntersectionJob, run_record
 from jomap.jobs.network import StoredNetwork
 from jomap.jobs.request import Outcome, Request
 from jomap.jobs.summaries import SummaryKeeper
-from jomap.network.neighbours import Neighbours
+from jomap.scale.neighbours import Neighbours
 from jomap.settings import Settings
 from jomap.site.configuration import SiteConfig
 from jomap.store import days

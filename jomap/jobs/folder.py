@@ -15,7 +15,6 @@ from jomap.feeds.source_rows import SourceRows
 from jomap.files.dataset import Dataset
 from jomap.files.raw import ReadReport
 from jomap.files.unknown_ids import no_id_matches
-from jomap.network.neighbours import Neighbours
 from jomap.pipeline.day import DayInputs
 from jomap.pipeline.estimate import DayResult, head_span_s
 from jomap.pipeline.pool import PackedEvidence
@@ -23,6 +22,7 @@ from jomap.pipeline.prepare import PreparedDay
 from jomap.pipeline.summarise import OwnRows
 from jomap.priors.history import PackedSummary
 from jomap.results.cycles import CYCLE_DEMAND
+from jomap.scale.neighbours import Neighbours
 from jomap.settings import MethodSettings, Settings
 from jomap.site.configuration import DayConfig, SiteConfig
 from jomap.site.grid import area_around

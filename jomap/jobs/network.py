@@ -5,9 +5,9 @@ from datetime import date
 from functools import cache, cached_property, lru_cache, partial
 
 from jomap.errors import JomapError
-from jomap.network.neighbours import Neighbours
 from jomap.pipeline.fingerprints import layout_fingerprint
 from jomap.pipeline.pool import PackedEvidence
+from jomap.scale.neighbours import Neighbours
 from jomap.site.configuration import DayConfig, SiteConfig
 from jomap.store import days
 from jomap.store.configuration import SiteReader, line_ends

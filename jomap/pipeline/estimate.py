@@ -20,8 +20,6 @@ from jomap.estimation.smoother.totals import Totals
 from jomap.feeds.mending import mend
 from jomap.feeds.rows import Points
 from jomap.feeds.source_rows import SourceRows
-from jomap.network.calibration import Calibration
-from jomap.network.sparse_doubt import with_sparse_doubt
 from jomap.observation.assumptions import Doubts, find_doubts
 from jomap.observation.observe import Observation, follow_lines, observe
 from jomap.pipeline.lay_out import day_priors, lay_out
@@ -37,6 +35,8 @@ from jomap.results.plans import plan_rows
 from jomap.results.priors import prior_rows
 from jomap.results.runs import CycleTotals, passage_totals, why_no_estimate
 from jomap.results.tracks import track_rows
+from jomap.scale.calibration import Calibration
+from jomap.scale.sparse_doubt import with_sparse_doubt
 from jomap.signals.cycles import SignalLog
 from jomap.signals.plan_history import PlanEvidence
 from jomap.site.configuration import DayConfig

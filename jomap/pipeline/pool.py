@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import lru_cache
 
-from jomap.network.calibration import Calibration, calibrate
-from jomap.network.record import EvidenceDay, SignalRecord, signal_record
 from jomap.pipeline.fingerprints import fingerprint
 from jomap.priors.scale_evidence import ScaleEvidence
+from jomap.scale.calibration import Calibration, calibrate
+from jomap.scale.record import EvidenceDay, SignalRecord, signal_record
 from jomap.settings import MethodSettings
 from jomap.site.configuration import DayConfig, SiteConfig
 from jomap.site.records import CalibrationCount

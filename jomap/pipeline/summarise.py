@@ -10,7 +10,6 @@ from jomap.estimation.smoother.parts import cycle_parts
 from jomap.feeds.clock import detections_on_gps_clock
 from jomap.feeds.rows import Events, Feeds
 from jomap.feeds.source_rows import SourceRows
-from jomap.network.day_pairs import log_penetration_by_pairs
 from jomap.observation.assumptions import find_doubts
 from jomap.pipeline.fingerprints import summary_fingerprint
 from jomap.pipeline.prepare import PreparedDay
@@ -18,6 +17,7 @@ from jomap.priors.fit import fit_priors
 from jomap.priors.history import PackedSummary
 from jomap.priors.scale_evidence import scale_evidence, with_timing_doubt
 from jomap.priors.summary import summarise
+from jomap.scale.day_pairs import log_penetration_by_pairs
 from jomap.site.configuration import DayConfig
 
 

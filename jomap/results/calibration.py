@@ -8,7 +8,7 @@ import pyarrow as pa
 from jomap.core.arrays import Floats
 from jomap.core.statistics import Z_90
 from jomap.estimation.smoother.totals import Totals
-from jomap.network.calibration import Calibration
+from jomap.scale.calibration import Calibration
 from jomap.site.configuration import DayConfig
 
 

@@ -4,7 +4,7 @@
 - CVs that cross abreast are in different lanes.
 - Tracks in k lanes of width w scatter across the road with a variance of w² (k² - 1) / 12, plus that of GPS error.
 
-The first two are the network stage's, in `jomap.network.queue_likelihood`.
+The first two are the network stage's, in `jomap.scale.queue_likelihood`.
 """
 
 from collections.abc import Sequence
@@ -15,9 +15,9 @@ from scipy.special import logsumexp
 
 from jomap.core.arrays import Floats
 from jomap.core.service_day import ServiceDay
-from jomap.network.queue_likelihood import QueuePairs, abreast_likelihood, poisson_likelihood
 from jomap.observation.observe import MovementObservation
 from jomap.priors.scale_evidence import pair_sums
+from jomap.scale.queue_likelihood import QueuePairs, abreast_likelihood, poisson_likelihood
 from jomap.suggest.sides import LANE_WIDTH_M
 
 _LANES = np.arange(1, 6)

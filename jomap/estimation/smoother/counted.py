@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from jomap.core.arrays import Floats
-from jomap.network.counts import CountedSpan
+from jomap.scale.counts import CountedSpan
 from jomap.signals.cycles import Cycles
 
 _LONGEST_STRETCH_S = 3_600

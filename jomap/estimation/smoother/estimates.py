@@ -15,11 +15,11 @@ from jomap.estimation.smoother.fit import Fit, fit_smoother
 from jomap.estimation.smoother.limits import within_capacity
 from jomap.estimation.smoother.parts import by_cycle, cycle_parts
 from jomap.estimation.smoother.totals import Totals, movement_totals, ratio_prior
-from jomap.network.calibration import Calibration
 from jomap.observation.assumptions import Doubts
 from jomap.observation.observe import Observation
 from jomap.priors.fit import Priors
 from jomap.priors.summary import DaySummary
+from jomap.scale.calibration import Calibration
 
 _NOTABLE_CUT = 0.9
 """Assumed: a cycle that is cut to less than this share, to fit its greens, is worth a flag."""

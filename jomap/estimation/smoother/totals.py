@@ -20,9 +20,9 @@ from jomap.core.service_day import HOURS, ServiceDay
 from jomap.estimation.smoother import parameters
 from jomap.estimation.smoother.fit import Fit, RatioPrior
 from jomap.estimation.smoother.parts import Parts
-from jomap.network.calibration import Calibration
 from jomap.priors.feed_change import VolumeChange, penetration_differs
 from jomap.priors.summary import DaySummary
+from jomap.scale.calibration import Calibration
 
 _WILD_SD = 2.5
 """Numerical: a chain's total that is farther than this from the CVs' loses weight, as in Huber's loss."""

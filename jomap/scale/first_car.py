@@ -11,8 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import logsumexp
 
 from jomap.core.arrays import Floats
-from jomap.network.stop_pattern import FIT_M, FIT_S, Shape, densities, fit_pattern, prior_shape
 from jomap.priors.scale_evidence import START_EDGES_S, STOP_EDGES_M, ScaleEvidence
+from jomap.scale.stop_pattern import FIT_M, FIT_S, Shape, densities, fit_pattern, prior_shape
 
 FRONTS_M = np.arange(-6.0, 17.0)
 """The positions tried. A line that is farther off is a fault for `jomap check`."""

@@ -7,10 +7,10 @@ import numpy as np
 
 from jomap.core.arrays import Floats
 from jomap.core.kernels import one_thread
-from jomap.network.counts import DayCounts, day_counts
-from jomap.network.day_levels import day_levels
-from jomap.network.first_car import Alignment, align
 from jomap.priors.scale_evidence import AHEAD, CHAIN_VARIANCE, CHAIN_VEHICLES, EXPOSURES, ScaleEvidence, timed_share
+from jomap.scale.counts import DayCounts, day_counts
+from jomap.scale.day_levels import day_levels
+from jomap.scale.first_car import Alignment, align
 from jomap.site.configuration import DayConfig
 from jomap.site.records import CalibrationCount
 

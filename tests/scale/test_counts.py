@@ -6,8 +6,8 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 import pytest
 
-from jomap.network.counts import day_counts
 from jomap.priors.scale_evidence import ScaleEvidence
+from jomap.scale.counts import day_counts
 from jomap.settings import MethodSettings
 from jomap.site.configuration import SiteConfig
 from jomap.site.records import CalibrationCount, Intersection, Movement

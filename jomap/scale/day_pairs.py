@@ -3,8 +3,8 @@
 import numpy as np
 
 from jomap.core.arrays import Floats
-from jomap.network.queue_likelihood import QueuePairs
 from jomap.priors.scale_evidence import ScaleEvidence
+from jomap.scale.queue_likelihood import QueuePairs
 from jomap.site.configuration import DayConfig
 
 

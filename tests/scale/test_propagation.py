@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from jomap.network.propagation import propagate
+from jomap.scale.propagation import propagate
 
 GRID = np.arange(-200, 201) * 0.025
 

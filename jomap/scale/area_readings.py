@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jomap.core.arrays import Floats
-from jomap.network.area_geometry import AreaGeometry
-from jomap.network.bunching import Bunching, chain_reading, fit_bunching
-from jomap.network.queue_likelihood import LOG_LANE_USES, QueueLikelihood, QueuePairs, queue_likelihood, ranks_ahead
-from jomap.network.record import CVS, VEHICLES, SignalRecord
-from jomap.network.time_of_day import HourlyPenetration, hourly_penetration
 from jomap.priors.scale_evidence import ABREAST, AHEAD, FAR_CVS, NEAR_CVS
+from jomap.scale.area_geometry import AreaGeometry
+from jomap.scale.bunching import Bunching, chain_reading, fit_bunching
+from jomap.scale.queue_likelihood import LOG_LANE_USES, QueueLikelihood, QueuePairs, queue_likelihood, ranks_ahead
+from jomap.scale.record import CVS, VEHICLES, SignalRecord
+from jomap.scale.time_of_day import HourlyPenetration, hourly_penetration
 
 _MOVEMENT_SPACING_SD = 0.02
 """Assumed: how far one movement's spacing differs from its signal's, through its mix of vehicles."""

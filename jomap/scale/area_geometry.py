@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from jomap.core.arrays import Bools, Floats, Ints
-from jomap.network.first_car import first_cars_m
-from jomap.network.record import SignalRecord
-from jomap.network.stop_pattern import fit_pattern
+from jomap.scale.first_car import first_cars_m
+from jomap.scale.record import SignalRecord
+from jomap.scale.stop_pattern import fit_pattern
 from jomap.site.geometry import approach_line
 
 _UNSEEN_LENGTH = 1.025

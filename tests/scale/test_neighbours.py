@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jomap.network.neighbours import FARTHEST_M, MOST_NEIGHBOURS, Neighbours
+from jomap.scale.neighbours import FARTHEST_M, MOST_NEIGHBOURS, Neighbours
 from jomap.site.geometry import Plane
 
 PLANE = Plane(-105.0, 40.0)

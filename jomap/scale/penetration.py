@@ -18,10 +18,10 @@ import numpy as np
 
 from jomap.core.arrays import Bools, Floats, Ints
 from jomap.core.physics import USUAL_PENETRATION
-from jomap.network.area_geometry import AreaGeometry
-from jomap.network.area_readings import AreaReadings
-from jomap.network.propagation import propagate
-from jomap.network.queue_likelihood import LOG_LANE_USES, LOG_PENETRATIONS, STEP, poisson_likelihood
+from jomap.scale.area_geometry import AreaGeometry
+from jomap.scale.area_readings import AreaReadings
+from jomap.scale.propagation import propagate
+from jomap.scale.queue_likelihood import LOG_LANE_USES, LOG_PENETRATIONS, STEP, poisson_likelihood
 
 _AREA_SD = 1.5
 """Assumed: any penetration from 0.3% to 100%."""

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from jomap.network.day_levels import day_levels
+from jomap.scale.day_levels import day_levels
 
 DAYS_AGO = np.arange(20.0, -1, -1)
 NOISE = np.random.default_rng(0).normal(0, 0.06, len(DAYS_AGO))

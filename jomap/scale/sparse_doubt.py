@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jomap.network.calibration import Calibration
+from jomap.scale.calibration import Calibration
 
 _DENSE_S = 5
 """The longest interval for which the rest of the method's errors were fitted."""

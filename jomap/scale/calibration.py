@@ -7,12 +7,12 @@ import numpy as np
 
 from jomap.core.arrays import Bools, Floats
 from jomap.core.kernels import one_thread
-from jomap.network.area_geometry import area_geometry
-from jomap.network.area_readings import area_readings
-from jomap.network.counts import CountedSpan
-from jomap.network.penetration import pool_penetration
-from jomap.network.record import SignalRecord
-from jomap.network.time_of_day import HourlyPenetration
+from jomap.scale.area_geometry import area_geometry
+from jomap.scale.area_readings import area_readings
+from jomap.scale.counts import CountedSpan
+from jomap.scale.penetration import pool_penetration
+from jomap.scale.record import SignalRecord
+from jomap.scale.time_of_day import HourlyPenetration
 from jomap.site.queue_geometry import QueueGeometry
 
 _FEWEST_STOPS = 20

@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-system snapshot lint benchmark-accuracy benchmark-streets benchmark-speed constraints dictionary
+.PHONY: demo test test-system snapshot lint fit benchmark-accuracy benchmark-streets benchmark-speed constraints dictionary
 
 demo: .venv/run.stamp
 	$(BIN)/jomap demo
@@ -23,6 +23,10 @@ lint: .venv/dev.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# SITES are further site folders to fit on.
+fit: .venv/dev.stamp .venv/sumo.stamp
+	$(BIN)/python -m benchmarks.fit $(SITES)
 
 benchmark-accuracy: .venv/dev.stamp .venv/sumo.stamp
 	$(BIN)/python -m benchmarks.accuracy

@@ -16,6 +16,8 @@ from jomap.jobs.folder import NetworkInMemory
 from jomap.pipeline.estimate import DayResult
 from jomap.priors.history import PackedSummary
 from jomap.results.cycles import CYCLE_DEMAND
+from jomap.scale.parameters import PARAMETERS, ScaleParameters
+from jomap.scale.record import SignalRecord
 from jomap.settings import FileOptions, MethodSettings
 from jomap.site.grid import area_around
 from jomap.site.records import CalibrationCount
@@ -44,15 +46,25 @@ class Day:
         return cls(day, dataset, network.summaries, network.prepared)
 
     def results(
-        self, earlier: Summaries, method: MethodSettings, counts: Sequence[CalibrationCount] = ()
+        self,
+        earlier: Summaries,
+        method: MethodSettings,
+        counts: Sequence[CalibrationCount] = (),
+        parameters: ScaleParameters = PARAMETERS,
     ) -> list[DayResult]:
         sites = {
             name: replace(site, calibration_counts=[count for count in counts if count.intersection_id == name])
             for name, site in self.dataset.sites.items()
         }
-        network = NetworkInMemory(sites)
+        network = NetworkInMemory(sites, parameters)
         network.summaries, network.prepared = earlier | self.summaries, self.prepared
         return [network.estimate(self.dataset, name, self.date, method) for name in sites]
+
+    def records(self) -> list[SignalRecord]:
+        """Of all its signals, as one area with no history."""
+        network = NetworkInMemory(self.dataset.sites)
+        network.summaries = self.summaries
+        return network.evidence(list(self.dataset.sites), self.date, MethodSettings()).records()
 
     def estimate(self, earlier: Summaries, method: MethodSettings) -> pd.DataFrame:
         return cycle_demand(self.results(earlier, method))

@@ -31,4 +31,4 @@ GRANT SELECT, INSERT ON jomap.source_changes TO jomap_loader;
 -- The pipeline reads source rows and replaces results.
 GRANT SELECT ON jomap.cv_points, jomap.signal_events, jomap.source_changes, jomap.prunings TO jomap_pipeline;
 GRANT SELECT, INSERT, UPDATE, DELETE ON jomap.cycle_demand, jomap.alpha_priors, jomap.calibration, jomap.signal_plans, jomap.runs, jomap.day_summaries,
-    jomap.peak_tracks, jomap.corridor_tracks, jomap.prepared_days, jomap.stored_quarter_hours, jomap.zone_offsets TO jomap_pipeline;
+    jomap.peak_tracks, jomap.corridor_tracks, jomap.prepared_days, jomap.pooled_scales, jomap.stored_quarter_hours, jomap.zone_offsets TO jomap_pipeline;

@@ -103,7 +103,7 @@ class Benchmark:
         yield f"Peak memory of `jomap load`, on {many.size(*FEEDS)[0]:,} rows", f"{many.load_peak_mb:.0f} MB", ""
         self._size(many, max(one_mb, two_mb))
         name = f"Signal-days redone after one late row at one signal, among {self._many}"
-        yield name, str(many.redone_after_a_late_row()), "Its own, and those of the signals that pool with it"
+        yield name, str(many.redone_after_a_late_row()), "Those of its area"
 
     def _size(self, many: City, worker_mb: float) -> None:
         with many.database.connect() as session:

@@ -14,7 +14,6 @@ from jomap.core.service_day import ServiceDay, utc
 from jomap.jobs.batch import pick_intersections, summarise_batch
 from jomap.jobs.parallel import run_all
 from jomap.jobs.request import Request
-from jomap.pipeline.pool import record_of
 from jomap.settings import Settings
 from jomap.store.connection import Database
 from jomap.store.days import RESULT_TABLES
@@ -86,7 +85,6 @@ class City:
     def night_s(self) -> float:
         """From the first read to the last commit: the day's summary, its result, and the tail of the day before."""
         self.forget_night()
-        record_of.cache_clear()  # A night's worker starts with none of the records that an earlier timing made.
         return seconds(lambda: _run(self.database, self.ids, DAY))
 
     def night_command(self, jobs: int) -> tuple[float, float]:

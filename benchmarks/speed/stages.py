@@ -8,6 +8,7 @@ from unittest.mock import patch
 
 from benchmarks.speed.city import City
 from jomap.jobs import intersection, summaries
+from jomap.jobs.network import StoredNetwork
 from jomap.pipeline import day, estimate, summarise
 from jomap.pipeline.prepare import PreparedDay
 from jomap.store import days
@@ -21,7 +22,7 @@ STAGES = {
         (estimate, "_observe"),
     ],
     "Summaries and priors": [(summarise.OwnRows, "summary"), (days, "read_summary"), (estimate, "day_priors")],
-    "Pooling": [(day, "gather_evidence"), (day, "pool")],
+    "Pooling": [(StoredNetwork, "scale"), (StoredNetwork, "_calibration")],
     "JO-MAP and its baselines": [(estimate, "estimate_jointly")],
     "The smoother, for the summary and the result": [(summarise, "with_evidence"), (estimate, "smooth")],
     "Turns and measures": [(estimate, "lay_out")],

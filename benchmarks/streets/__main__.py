@@ -6,9 +6,9 @@ from pathlib import Path
 
 from benchmarks.markdown import rewrite
 from benchmarks.streets.networks import NETWORKS
-from benchmarks.streets.tables import details, tables
+from benchmarks.streets.tables import by_days_of_data, details, tables
 from benchmarks.streets.traffic import VOLUME_FACTORS, simulate
-from benchmarks.streets.trials import MOST_HISTORY_DAYS, PERCENTS, Scored, trial
+from benchmarks.streets.trials import MOST_HISTORY_DAYS, PERCENTS, Scored, as_days_add_up, trial
 
 PAGE = Path(__file__).parents[2] / "docs" / "accuracy.md"
 
@@ -24,6 +24,15 @@ def run(seeds: int, history_days: int) -> Scored:
     return Scored.join(parts)
 
 
+def run_thin_feed() -> Scored:
+    parts = []
+    for name in NETWORKS:
+        print(f"{name}: a thin feed, day by day", file=sys.stderr, flush=True)
+        runs = [simulate(name, seed) for seed in range(len(VOLUME_FACTORS))]
+        parts += [scored for seed in range(2 * len(runs)) for scored in as_days_add_up(runs, seed)]
+    return Scored.join(parts)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=1, metavar="N", help="scored days, each with its own history")
@@ -33,7 +42,7 @@ def main() -> None:
     if options.seeds < 1 or not 1 <= options.days <= MOST_HISTORY_DAYS:
         parser.error(f"--seeds must be at least 1, and --days from 1 to {MOST_HISTORY_DAYS}")
     scored = run(options.seeds, options.days)
-    blocks = tables(scored, options.days)
+    blocks = tables(scored, options.days) | {"streets-days": by_days_of_data(run_thin_feed())}
     print(*([details(scored)] if options.details else []), *blocks.values(), sep="\n\n")
     PAGE.write_text(rewrite(PAGE.read_text(encoding="utf-8"), blocks), encoding="utf-8")
     print("\nRewrote docs/accuracy.md")

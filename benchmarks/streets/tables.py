@@ -56,6 +56,15 @@ def tables(scored: Scored, history_days: int) -> dict[str, str]:
     }
 
 
+def by_days_of_data(scored: Scored) -> str:
+    by, shown = ["network", "days_of_data"], _ERRORS | {"day_inside": "Days inside"}
+    rows = [
+        [network, str(days), *(f"{row[name]:.1%}" for name in shown), f"{row['bias']:+.1%}"]
+        for (network, days), row in scores(scored, by).set_index(by).iterrows()
+    ]
+    return markdown_table(["Network", "Days of data", *shown.values(), "Bias"], rows, 1)
+
+
 def _timing(scored: Scored) -> str:
     """The same CVs, with their log and without it."""
     by, rows = ["network", "percent", "condition"], []

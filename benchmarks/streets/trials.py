@@ -1,6 +1,6 @@
 """Estimate every signal of a network under each condition, and set the results beside the truth."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from datetime import date
 from typing import Self
@@ -18,6 +18,7 @@ from jomap.settings import MethodSettings
 
 DAY = date(2025, 6, 11)
 PERCENTS = (2, 5, 10)
+THIN_PERCENT, DAYS_OF_DATA = 3, (1, 5, 20)
 SOURCES = ["log", "inferred", "none"]
 MOST_HISTORY_DAYS = 20
 """The weekdays in the default `history_days`."""
@@ -58,7 +59,7 @@ class Scored:
         return cls(*(pd.concat([getattr(part, one.name) for part in parts], ignore_index=True) for one in fields(cls)))
 
 
-def trial(runs: Sequence[Traffic], seed: int, percent: int, history_days: int) -> Iterator[Scored]:
+def _draws(runs: Sequence[Traffic], seed: int, percent: int) -> tuple[Traffic, list[Traffic], Callable[..., Day]]:
     """One of `runs` is scored, and the others take turns as its history, which so holds none of its fluctuations."""
     others = list(runs)
     traffic = others.pop(seed % len(runs))
@@ -69,6 +70,23 @@ def trial(runs: Sequence[Traffic], seed: int, percent: int, history_days: int) -
         sample = feed.sample(run, quirks, day, percent / 100, rng)
         return Day.read(sample if has_log else sample.without_log(), day)
 
+    return traffic, others, read
+
+
+def as_days_add_up(runs: Sequence[Traffic], seed: int) -> Iterator[Scored]:
+    """One day of a thin feed, with more and more weekdays before it."""
+    traffic, others, read = _draws(runs, seed, THIN_PERCENT)
+    today, earlier = read(traffic, DAY), Summaries()
+    truth = feed.true_cycles(traffic, DAY), feed.true_counts(traffic, DAY, "arrival_s")
+    for back, day in enumerate(reversed(pd.bdate_range(end=DAY, periods=max(DAYS_OF_DATA)).date)):
+        earlier |= read(others[back % len(others)], day).summaries if back else {}
+        if back + 1 in DAYS_OF_DATA:
+            labels = {"network": traffic.scenario.intersection_id, "seed": seed, "days_of_data": back + 1}
+            yield beside_truth(today.results(earlier, MethodSettings()), *truth).labelled(**labels)
+
+
+def trial(runs: Sequence[Traffic], seed: int, percent: int, history_days: int) -> Iterator[Scored]:
+    traffic, others, read = _draws(runs, seed, percent)
     dates = pd.bdate_range(end=DAY, periods=history_days + 1).date[:-1]
     earlier: Summaries = {}
     for index, day in enumerate(dates):

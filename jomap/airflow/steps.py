@@ -68,7 +68,7 @@ class Steps:
     def summarise(self, batch: list[str], batches: list[list[str]]) -> None:
         in_run = {one for other in batches for one in other}
         read = jobs.summarise_batch(self._database, batch, self._request, self._settings, in_run)
-        log.info("%d days were read for the summaries of %d intersections and their neighbours", read, len(batch))
+        log.info("%d days were read for the summaries of %d intersections and their areas", read, len(batch))
 
     def estimate(self, batch: list[str], data_note: str | None = None) -> dict[str, Any]:
         request, outcomes = replace(self._request, note=data_note), []

@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from jomap.checks.finding import Finding
-from jomap.core.arrays import Floats, overlaps
+from jomap.core.arrays import Floats, merged_spans, overlaps
 from jomap.core.labels import Status
 from jomap.core.service_day import ServiceDay
 from jomap.core.zones import time_zone
@@ -30,6 +30,7 @@ def check_coverage(observation: Observation) -> Iterator[Finding]:
     if spans := clock_spans(observation.feed_gaps_s, day):
         fix = "Ask the vendor for the missing points; until then those cycles have no estimate"
         yield Finding("cv_feed_gap", False, f"the CV feed has a gap, {spans}", fix)
+    yield from hole_findings(observation)
     if not len(crossings_s):
         return
     peak = int(np.max(np.searchsorted(crossings_s, crossings_s + 3_600) - np.arange(len(crossings_s))))
@@ -48,6 +49,19 @@ def check_coverage(observation: Observation) -> Iterator[Finding]:
         if lost > max(_STRAY_LOST_CYCLES, _MANY_LOST_SHARE * len(lane_group.cycles)):
             evidence = f"{lost:,} of {len(lane_group.cycles):,} cycles have lost events, and get no estimate"
             yield Finding("lost_events", False, evidence, "Check the controller's logging", label)
+
+
+def hole_findings(observation: Observation) -> Iterator[Finding]:
+    day, holes_s = observation.config.day, observation.holes_s
+    if spans := clock_spans(merged_spans(np.vstack(holes_s)), day):
+        missed = (
+            one.label
+            for one, own_s in zip(observation.config.movements, holes_s, strict=True)
+            if clock_spans(own_s, day)
+        )
+        evidence = f"no CV came while the other approaches had theirs, {spans}"
+        fix = "Unless the road was closed, ask the vendor for the missing points; those cycles have no estimate"
+        yield Finding("cv_feed_hole", False, evidence, fix, tuple(missed))
 
 
 def _turns_in_no_movement(observation: Observation) -> Iterator[Finding]:

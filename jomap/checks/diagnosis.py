@@ -14,7 +14,7 @@ from jomap.checks.coverage import check_coverage
 from jomap.checks.finding import Finding
 from jomap.checks.nightly import check_observation
 from jomap.checks.repairs import log_findings, observe_repaired, repair_findings
-from jomap.checks.scale import check_counts, check_spacing
+from jomap.checks.scale import check_counts, check_spacing, lane_findings
 from jomap.core.labels import Flag
 from jomap.core.service_day import dates_between
 from jomap.feeds.clock import detections_on_gps_clock, events_on_gps_clock
@@ -22,6 +22,9 @@ from jomap.feeds.rows import Feeds
 from jomap.feeds.source_rows import SourceRows
 from jomap.observation.observe import observe
 from jomap.priors.scale_evidence import ScaleEvidence, scale_evidence
+from jomap.scale.areas import Areas
+from jomap.scale.calibration import calibrate
+from jomap.scale.record import EvidenceDay, SignalRecord, signal_record
 from jomap.settings import MethodSettings
 from jomap.signals.cycles import SignalLog
 from jomap.signals.timing import logged_timing
@@ -29,6 +32,7 @@ from jomap.site.configuration import DayConfig, SiteConfig
 from jomap.site.geometry import approach_line
 from jomap.site.grid import Area, area_around_lines
 from jomap.site.records import CalibrationCount
+from jomap.site.rivals import LineMap
 
 _FARTHEST_LATITUDE = 89
 """Numerical: nearer the pole than this many degrees, a degree of longitude is too short to map a line."""
@@ -40,6 +44,15 @@ class Diagnosed:
     finding: Finding
     dates: Sequence[date] = ()
     """On which it was found; the evidence is from the busiest."""
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """Of one intersection."""
+
+    found: list[Diagnosed]
+    record: SignalRecord | None = None
+    """Of its days that had no error."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +75,7 @@ def mirrored_area(wkt: str) -> Area | None:
     return area_around_lines((shapely.LineString(lon_lat[:, ::-1]).wkt,))
 
 
-def diagnose(feeds: Feeds, site: SiteConfig, days: Sequence[date], method: MethodSettings) -> list[Diagnosed]:
+def diagnose(feeds: Feeds, site: SiteConfig, days: Sequence[date], method: MethodSettings) -> Diagnosis:
     """`days` are in order."""
     checked = [_check_day(feeds, site.on(day, method), site.counts_by_date.get(day, ())) for day in days]
     checked.sort(key=lambda day: -day.points)
@@ -78,16 +91,30 @@ def diagnose(feeds: Feeds, site: SiteConfig, days: Sequence[date], method: Metho
     undated = list(check_configuration(site, days[-1] if days else date.today()))
     if not any(finding.is_error and finding.name == "lat_lon_swapped" for finding in undated):
         undated += _missing_feeds(checked, explained=any(finding.is_error for finding in findings.values()))
-    if checked:
-        busiest = checked[0].config
-        undated += check_spacing(
-            busiest, [day.scale for day in checked if day.scale and day.config.layout == busiest.layout]
-        )
+    record = None
+    if read := sorted((day for day in checked if day.scale), key=lambda day: day.config.day.date):
+        alike = [
+            EvidenceDay(day.config, day.scale)
+            for day in read
+            if day.scale and day.config.layout == read[-1].config.layout
+        ]
+        record = signal_record(read[-1].config, alike)
+        undated += check_spacing(record)
     said = {finding.name for finding in findings.values() if finding.is_error}
-    return [
+    found = [
         *(Diagnosed(site.id, finding) for finding in undated if finding.name not in said),
         *(Diagnosed(site.id, finding, sorted(dates[key])) for key, finding in findings.items()),
     ]
+    return Diagnosis(found, record)
+
+
+def diagnose_areas(diagnoses: Sequence[Diagnosis]) -> Iterator[Diagnosed]:
+    """What only shows against the other signals that were checked."""
+    records = {one.record.config.intersection_id: one.record for one in diagnoses if one.record}
+    areas = Areas(LineMap({name: record.config.lines for name, record in records.items()}).places)
+    for area in dict.fromkeys(map(areas.of, records)):
+        for name, calibration in calibrate([records[name] for name in area]).items():
+            yield from (Diagnosed(name, finding) for finding in lane_findings(calibration))
 
 
 def _check_day(feeds: Feeds, config: DayConfig, counts: tuple[CalibrationCount, ...]) -> _CheckedDay:

@@ -80,6 +80,7 @@ def repair_findings(repaired: Repaired) -> Iterator[Finding]:
         ("shared_ids", mending.trips_parted, trips, "tracks were told apart under ids that several vehicles share"),
         ("unplaced_points", mending.points_unplaced, len(points), "points of shared ids fit no track"),
         ("changing_ids", mending.trips_joined, trips, "changes of id in mid-trip were bridged"),
+        ("twin_tracks", mending.trips_merged, trips, "tracks repeated another of the same vehicle, and were merged"),
     ):
         if count >= max(_FEWEST_NOTABLE, _NOTABLE_SHARE * among):
             yield Finding(name, False, f"{count:,} {what}", ask)

@@ -12,7 +12,7 @@ from jomap.cli.options import Db, FirstDate, Intersections, LastDate, OneDate, R
 from jomap.errors import JomapError
 
 if TYPE_CHECKING:
-    from jomap.checks.diagnosis import Diagnosed
+    from jomap.checks.diagnosis import Diagnosed, Diagnosis
 
 _DATABASE_DAYS = 3
 
@@ -31,24 +31,25 @@ def check(
 
     With no date it takes every day of a folder, or each intersection's last three logged days in the database.
     """
+    from jomap.checks.diagnosis import diagnose_areas
     from jomap.jobs.request import Request
 
     days = Request(*whole_range(date, first, last)).dates("UTC") if date or first else None
-    ids, sites = intersection or [], 0
-    findings: list[Diagnosed] = []
+    ids, diagnoses = intersection or [], []
     with progress("Reading") as show:
-        for found in _in_folder(folder, ids, days, reading) if folder else _in_database(db, ids, days, reading):
-            findings, sites = findings + found, sites + 1
-            show(f"{sites:,} intersections checked")
+        for diagnosis in _in_folder(folder, ids, days, reading) if folder else _in_database(db, ids, days, reading):
+            diagnoses.append(diagnosis)
+            show(f"{len(diagnoses):,} intersections checked")
+        findings = [*(one for diagnosis in diagnoses for one in diagnosis.found), *diagnose_areas(diagnoses)]
     for one in sorted(findings, key=lambda one: not one.finding.is_error):
         print(_described(one))
     errors = sum(one.finding.is_error for one in findings)
-    print(f"Intersections checked: {sites:,}. Errors: {errors:,}. Warnings: {len(findings) - errors:,}.")
+    print(f"Intersections checked: {len(diagnoses):,}. Errors: {errors:,}. Warnings: {len(findings) - errors:,}.")
     if errors:
         raise Exit(1)
 
 
-def _in_folder(folder: Path, ids: list[str], days: list[date] | None, reading: Reading) -> Iterator[list["Diagnosed"]]:
+def _in_folder(folder: Path, ids: list[str], days: list[date] | None, reading: Reading) -> Iterator["Diagnosis"]:
     from jomap.checks.diagnosis import diagnose, mirrored_area
     from jomap.files.dataset import Dataset
     from jomap.jobs.folder import days_with_rows
@@ -64,10 +65,8 @@ def _in_folder(folder: Path, ids: list[str], days: list[date] | None, reading: R
         yield diagnose(dataset, site, days or days_with_rows(dataset, site), reading.settings.method)
 
 
-def _in_database(
-    url: str | None, ids: list[str], days: list[date] | None, reading: Reading
-) -> Iterator[list["Diagnosed"]]:
-    from jomap.checks.diagnosis import Diagnosed, diagnose
+def _in_database(url: str | None, ids: list[str], days: list[date] | None, reading: Reading) -> Iterator["Diagnosis"]:
+    from jomap.checks.diagnosis import Diagnosed, Diagnosis, diagnose
     from jomap.checks.finding import Finding
     from jomap.cli.database import link_sources, open_database
     from jomap.core.service_day import dates_between, local_date
@@ -90,7 +89,8 @@ def _in_database(
                 try:
                     site = sites.read(name, needs_movements=False)
                 except JomapError as error:
-                    yield [Diagnosed(name, Finding("broken_configuration", True, str(error), "Correct that row"))]
+                    finding = Finding("broken_configuration", True, str(error), "Correct that row")
+                    yield Diagnosis([Diagnosed(name, finding)])
                     continue
                 last = local_date(feeds.latest_s(name) or datetime.now(UTC).timestamp(), site.intersection.timezone)
                 recent = dates_between(last - timedelta(days=_DATABASE_DAYS - 1), last)

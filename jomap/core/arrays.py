@@ -37,6 +37,14 @@ def overlaps(start_s: Floats, end_s: Floats, spans_s: Floats) -> Bools:
     return np.asarray(((start_s[:, None] < spans_s[:, 1]) & (end_s[:, None] > spans_s[:, 0])).any(axis=1))
 
 
+def merged_spans(spans_s: Floats) -> Floats:
+    """The (start, end) rows in order, with those that touch made one."""
+    start_s, end_s = spans_s[np.argsort(spans_s[:, 0])].T
+    end_s = np.maximum.accumulate(end_s)
+    is_new = start_s > np.r_[-np.inf, end_s[:-1]][: len(start_s)]
+    return np.column_stack([start_s[is_new], end_s[np.roll(is_new, -1)]])
+
+
 def running_total(start_s: Floats, end_s: Floats, amounts: Floats, instants_s: Floats) -> Floats:
     """How much has fallen by each instant, if each amount is spread evenly over its span.
 

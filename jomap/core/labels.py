@@ -45,6 +45,8 @@ class Flag(IntFlag):
     NO_TIMING = auto()
     SIGNAL_LOG_GAP = auto()
     FLASH = auto()
+    GREEN_UNSURE = auto()
+    LEVEL_UNSURE = auto()
 
 
 class TimingSource(IntEnum):
@@ -67,7 +69,7 @@ MEANINGS = {
     "lost_events": "the log lost events that the others do not determine",
     "signal_log_gap": "the controller's log was silent",
     "ambiguous_time": "the local hour passed twice, and the data do not say which pass this was",
-    "cv_feed_gap": "the CV feed was silent",
+    "cv_feed_gap": "the CV feed was silent, here or at the whole signal",
     "no_cvs_on_movement": "no CV followed the movement's line, today or in its history",
     "phase_not_in_log": "the movement's phase never turned green in the log",
     "flash": "the signal was flashing, so it had no cycles",
@@ -95,5 +97,7 @@ MEANINGS = {
     "preempted": "a train or an emergency vehicle pre-empted the signal",
     "no_timing": "no cycle is known here, so only the smoother has an answer",
     "rested_in_green": "the signal rested in one green for minutes",
+    "green_unsure": "the tracks hardly bound this inferred green, so its length and capacity may be far off",
+    "level_unsure": "the signal's total may be more than 15% off; more days, or a count, would mend that",
 }
 """Each status and flag in a few words, for the report."""

@@ -26,4 +26,4 @@ USUAL_PENETRATION = 0.05
 """The prior with no data. Published feeds have a median of about 5% (arXiv 2208.04703)."""
 
 SHORTER_LANE_VEH = 0.5
-"""How many more vehicles each other lane holds, as drivers join the shortest. Fitted on simulation."""
+"""How many more vehicles each other lane holds, as drivers join the shortest. Set on simulation."""

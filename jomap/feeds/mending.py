@@ -10,6 +10,7 @@ from jomap.feeds.motion import Motion
 from jomap.feeds.pieces import joined_trips
 from jomap.feeds.rows import Points
 from jomap.feeds.shared_ids import UNPLACED, parted_tracks, shared_reports
+from jomap.feeds.twins import twin_of
 from jomap.feeds.wild_fixes import wild_fixes
 
 
@@ -22,6 +23,7 @@ class Mending:
     speeds_replaced: int = 0
     trips_parted: int = 0
     trips_joined: int = 0
+    trips_merged: int = 0
 
 
 def mend(points: Points, span_s: tuple[float, float] = (0, 2**32)) -> tuple[Points, Mending]:
@@ -61,7 +63,23 @@ def mend(points: Points, span_s: tuple[float, float] = (0, 2**32)) -> tuple[Poin
     replaced = count(points, np.isfinite(points.speed_mps) & (speed_mps != points.speed_mps))
     trip = joined_trips(motion, slack_m)[motion.trip_number]
     joined = count(points, motion.begins & (trip != motion.trip_number))
-    return _regrouped(replace(points, speed_mps=speed_mps), trip), Mending(wild, unplaced, replaced, parted, joined)
+    points = _regrouped(replace(points, speed_mps=speed_mps), trip)
+
+    motion = motion if (trip == motion.trip_number).all() else Motion.of(points)
+    twin = twin_of(motion, slack_m)[motion.trip_number]
+    merged = count(points, motion.begins & (twin != motion.trip_number))
+    return _merged(points, motion, twin), Mending(wild, unplaced, replaced, parted, joined, merged)
+
+
+def _merged(points: Points, motion: Motion, twin: Ints) -> Points:
+    """A twin adds only its reports from before and after the track that stands for it."""
+    is_twin = twin != motion.trip_number
+    if not is_twin.any():
+        return points
+    start_s, end_s = motion.time_s[motion.begins][twin], motion.time_s[np.roll(motion.begins, -1)][twin]
+    spare_s = np.nanmedian(motion.step_s) / 2
+    is_repeat = is_twin & (motion.time_s > start_s - spare_s) & (motion.time_s < end_s + spare_s)
+    return take(replace(points, trip=twin), ~is_repeat).cleaned()
 
 
 def _regrouped(points: Points, trip: Ints) -> Points:

@@ -79,6 +79,7 @@ class _Sheet:
         parts = [part for own in self._approaches.values() for part in (*([index] for index in own), own)]
         parts.append(list(range(len(day.columns))))
         self._vehicles = np.column_stack([_sum(day.vehicles[:, part], axis=1) for part in parts])
+        self._variances = np.column_stack([day.variances[:, part].sum(axis=1) for part in parts])
         self._is_short = np.column_stack([day.is_short[:, part].any(axis=1) for part in parts])
         self._is_sum = [is_sum for own in self._approaches.values() for is_sum in (*[False] * len(own), True)] + [True]
 
@@ -107,7 +108,8 @@ class _Sheet:
             self._append([])
             start, end = day.starts[hour][0], day.starts[hour][-1] + QUARTER_HOUR
             self._write_sum(f"{name} peak hour {start:%H:%M}-{end:%H:%M}", hour)
-            factors = np.where(self._is_short[hour].any(axis=0), np.nan, peak_hour_factors(self._vehicles[hour]))
+            factors = peak_hour_factors(self._vehicles[hour], self._variances[hour])
+            factors[self._is_short[hour].any(axis=0)] = np.nan
             cells = (
                 None if np.isnan(factor) else self._cell(round(factor, 2), "factor") for factor in factors.tolist()
             )

@@ -8,6 +8,8 @@ import numpy as np
 from jomap.core.arrays import Floats
 
 QUARTERS = 4
+_LARGEST_OF_FOUR_SD = 1.03
+"""How far the largest of four normal values lies above their mean, in standard deviations."""
 
 
 def peak_hours(starts: Sequence[datetime], totals: Floats) -> dict[str, slice]:
@@ -22,7 +24,11 @@ def peak_hours(starts: Sequence[datetime], totals: Floats) -> dict[str, slice]:
     return peaks
 
 
-def peak_hour_factors(quarters: Floats) -> Floats:
-    """For each column, the hour's vehicles over four times those of its busiest quarter. NaN if there are none."""
-    busiest = quarters.max(axis=0)
-    return np.asarray(quarters.sum(axis=0) / np.where(busiest > 0, QUARTERS * busiest, np.nan))
+def peak_hour_factors(quarters: Floats, variances: Floats) -> Floats:
+    """For each column, the hour's vehicles over four times those of its busiest quarter. NaN if there are none.
+
+    `variances` are those of a count around each estimate. By chance, a count's busiest quarter is busier.
+    """
+    hour, mean = quarters.sum(axis=0), quarters.mean(axis=0)
+    busiest = mean + np.hypot(quarters.max(axis=0) - mean, _LARGEST_OF_FOUR_SD * np.sqrt(variances.mean(axis=0)))
+    return np.asarray(hour / np.where(hour > 0, QUARTERS * np.minimum(busiest, hour), np.nan))

@@ -28,6 +28,8 @@ class TurnVolumes:
     """On the local clock, from the first quarter-hour with an estimate to the last."""
     vehicles: Floats
     """By quarter-hour and column. Whole numbers, or NaN where there is no estimate."""
+    variances: Floats
+    """Likewise: of a count around each, or 0 where that is not known."""
     is_short: Bools
     """Likewise: whether some or all of the time has no estimate."""
     is_suspect: Bools
@@ -63,6 +65,7 @@ def turn_volumes(rows: pd.DataFrame, directions: Mapping[str, str], only_whole: 
     rows = rows.assign(
         direction=rows["approach"].map(directions),
         demand=rows["demand"].astype(float),
+        variance=rows["error_own_sd"].astype(float) ** 2,
         is_whole=rows["demand"].notna() & (rows["coverage_smoothed"] >= WHOLE_COVERAGE),
         suspect=rows["suspect"].eq(True),
         provisional=rows["provisional"].eq(True),
@@ -91,6 +94,7 @@ def turn_volumes(rows: pd.DataFrame, directions: Mapping[str, str], only_whole: 
         labels={direction: label for label, direction in directions.items() if label in set(rows["approach"])},
         starts=list(starts.to_pydatetime()),
         vehicles=whole_vehicles(table(demand)),
+        variances=np.nan_to_num(table(cells["variance"].sum())),
         is_short=table(is_whole.astype(float)) != 1,
         is_suspect=bins["suspect"].any().reindex(starts, fill_value=False).to_numpy(),
         is_provisional=bins["provisional"].any().reindex(starts, fill_value=False).to_numpy(),

@@ -12,11 +12,11 @@ from jomap.jobs.intersection import IntersectionJob, run_record
 from jomap.jobs.network import StoredNetwork
 from jomap.jobs.request import Outcome, Request
 from jomap.jobs.summaries import SummaryKeeper
-from jomap.scale.neighbours import Neighbours
+from jomap.scale.areas import Areas
 from jomap.settings import Settings
 from jomap.site.configuration import SiteConfig
 from jomap.store import days
-from jomap.store.configuration import intersection_ids, line_ends, timezones
+from jomap.store.configuration import intersection_ids, line_map, timezones
 from jomap.store.connection import Database, DatabaseUnavailable, Session
 from jomap.store.feeds import StoredFeeds
 from jomap.store.partitions import partition_ahead, partition_results
@@ -29,14 +29,14 @@ log = logging.getLogger(__name__)
 
 
 def pick_intersections(database: Database, wanted: Sequence[str], settings: Settings) -> list[str]:
-    """In an order that keeps neighbours together. It also finds what would fail every batch, such as an old schema."""
+    """In an order that keeps each area together. It also finds what would fail every batch, such as an old schema."""
     with database.connect() as session:
         require_current(session)
         with open_feeds(database, session, settings.sources), open_sites(database, session, settings.sources):
             ids = intersection_ids(session, wanted)
         partition_ahead(session, datetime.now(UTC).date())
         drop_unclaimed(session)
-        return Neighbours(line_ends(session)).side_by_side(ids)
+        return Areas(line_map(session).places).side_by_side(ids)
 
 
 def in_batches(ids: Sequence[str], batch_size: int, most_batches: int) -> list[list[str]]:
@@ -49,11 +49,11 @@ def summarise_batch(
 ) -> int:
     """Build the missing and stale summaries that `estimate_batch` needs, and count the days that were read.
 
-    Neighbours are done too, unless they are `in_run`, and so in some other batch.
+    The rest of their areas is done too, but for signals that are `in_run`, and so in some other batch.
     """
     read = 0
     with _inputs(database, request, settings) as (session, feeds, network):
-        outside = {other for one in ids for other in network.neighbours.of(one)} - {*ids, *in_run}
+        outside = {other for one in ids for other in network.areas.of(one)} - {*ids, *in_run}
         for intersection_id in [*ids, *sorted(outside)]:
             try:
                 site = network.site(intersection_id)

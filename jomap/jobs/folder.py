@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import pandas as pd
@@ -17,15 +17,18 @@ from jomap.files.raw import ReadReport
 from jomap.files.unknown_ids import no_id_matches
 from jomap.pipeline.day import DayInputs
 from jomap.pipeline.estimate import DayResult, head_span_s
-from jomap.pipeline.pool import PackedEvidence
+from jomap.pipeline.pool import AreaEvidence, PackedEvidence, PooledScale
 from jomap.pipeline.prepare import PreparedDay
 from jomap.pipeline.summarise import OwnRows
 from jomap.priors.history import PackedSummary
 from jomap.results.cycles import CYCLE_DEMAND
-from jomap.scale.neighbours import Neighbours
+from jomap.scale.areas import Areas
+from jomap.scale.calibration import Calibration, calibrate
+from jomap.scale.parameters import PARAMETERS, ScaleParameters
 from jomap.settings import MethodSettings, Settings
 from jomap.site.configuration import DayConfig, SiteConfig
 from jomap.site.grid import area_around
+from jomap.site.rivals import LineMap
 
 
 def estimate(folder: str | Path, settings: Settings | None = None) -> pd.DataFrame:
@@ -88,11 +91,11 @@ def days_with_rows(dataset: Dataset, site: SiteConfig) -> list[date]:
 class NetworkInMemory:
     """Some signals, and the summaries that have been made of them."""
 
-    def __init__(self, sites: Mapping[str, SiteConfig]) -> None:
-        self._sites = sites
-        self._neighbours = Neighbours(
-            {name: [one.approach_wkt for one in site.movements] for name, site in sites.items()}
-        )
+    def __init__(self, sites: Mapping[str, SiteConfig], parameters: ScaleParameters = PARAMETERS) -> None:
+        self._sites, self._parameters = sites, parameters
+        lines = {name: {one.approach_wkt for one in site.movements} for name, site in sites.items()}
+        self._areas = Areas(LineMap(lines).places)
+        self._pooled = cache(self._pool)
         self.summaries: dict[tuple[str, date], PackedSummary | None] = {}
         self.prepared: dict[tuple[str, date], tuple[str, PreparedDay | None]] = {}
         """With the fingerprint of the rows."""
@@ -102,8 +105,9 @@ class NetworkInMemory:
         self.summaries[key], self.prepared[key] = own.summary(), (own.fingerprint, own.prepared())
 
     def estimate(self, feeds: Feeds, intersection_id: str, day: date, method: MethodSettings) -> DayResult:
-        sites = [self._sites[name] for name in (intersection_id, *self._neighbours.of(intersection_id))]
-        inputs = DayInputs.gather(sites, day, method, self._summary, self._evidence)
+        made_from, calibrations = self._pooled(self._areas.of(intersection_id), day, method)
+        scale = PooledScale(made_from, lambda: calibrations[intersection_id])
+        inputs = DayInputs.gather(self._sites[intersection_id], day, method, self._summary, scale)
         config, (own_fingerprint, prepared) = inputs.config, self.prepared[intersection_id, day]
         head = SourceRows.fetch(feeds, config, head_span_s(config.day))
         run_id = inputs.run_id(own_fingerprint, head)
@@ -115,6 +119,13 @@ class NetworkInMemory:
             return result
         tail_rows = SourceRows.fetch(feeds, config, result.handover.span_s(config))
         return result.with_tail(config, inputs.tail(tail_rows, result.handover, run_id))
+
+    def evidence(self, area: Sequence[str], day: date, method: MethodSettings) -> AreaEvidence:
+        return AreaEvidence.gather([self._sites[name] for name in area], day, method, self._evidence)
+
+    def _pool(self, area: Sequence[str], day: date, method: MethodSettings) -> tuple[str, dict[str, Calibration]]:
+        evidence = self.evidence(area, day, method)
+        return evidence.fingerprint, calibrate(evidence.records(), self._parameters) if evidence.signals else {}
 
     def _summary(self, config: DayConfig) -> PackedSummary | None:
         return self.summaries.get((config.intersection_id, config.day.date))

@@ -13,6 +13,7 @@ from jomap.jobs.request import Outcome, Request
 from jomap.jobs.summaries import SummaryKeeper, made_from
 from jomap.pipeline.day import DayInputs
 from jomap.pipeline.estimate import head_span_s
+from jomap.pipeline.handed_on import unpacked
 from jomap.pipeline.prepare import PreparedDay
 from jomap.pipeline.summarise import OwnRows
 from jomap.pipeline.tail import Handover
@@ -28,7 +29,7 @@ from jomap.store.prepared import drop_prepared, read_prepared
 
 
 class IntersectionJob:
-    """Its summaries and its neighbours' must have been made."""
+    """Its summaries and those of its area must have been made."""
 
     def __init__(
         self,
@@ -46,8 +47,7 @@ class IntersectionJob:
             request,
             settings,
         )
-        self._sites = network.around(intersection_id)
-        self._site = self._sites[0]
+        self._site = network.site(intersection_id)
         self._keeper = SummaryKeeper(session, feeds, self._site, settings.method)
         self._summaries: dict[date, tuple[StoredSummary, PackedSummary | None]] = {}
         timezone = self._site.intersection.timezone
@@ -71,7 +71,8 @@ class IntersectionJob:
         provisional = self._request.as_of.timestamp() < config.day.end_s
         if provisional and stored and stored.run_id and not stored.provisional:
             return Outcome(site_id, day, "current")
-        inputs = DayInputs.gather(self._sites, day, config.method, self._packed, self._network.evidence, provisional)
+        scale = self._network.scale(site_id, day, config.method)
+        inputs = DayInputs.gather(self._site, day, config.method, self._packed, scale, provisional)
         stamp = source_stamp(self._feeds, config, config.day.window_s)  # A stamp must never be newer than its rows.
         forced = self._request.force and day in self.asked_days
         trusted = stored if stored and stored.outcome != "failed" and not forced else None
@@ -142,7 +143,7 @@ class IntersectionJob:
         if not own and not summary.provenance.extents_us:
             return summary.fingerprint, None
         payload = read_prepared(self._session, self._site.id, config.day.date, made_from(summary.fingerprint))
-        if payload and (prepared := PreparedDay.from_bytes(payload)):
+        if prepared := unpacked(payload, PreparedDay):
             return summary.fingerprint, prepared
         own = own or OwnRows.fetch(self._feeds, config)
         return own.fingerprint, own.prepared()

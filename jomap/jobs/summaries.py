@@ -8,6 +8,7 @@ from jomap import __version__
 from jomap.core.service_day import dates_between
 from jomap.jobs.provenance import aged_out, source_stamp
 from jomap.pipeline.fingerprints import fingerprint, layout_fingerprint
+from jomap.pipeline.handed_on import packed
 from jomap.pipeline.summarise import OwnRows
 from jomap.settings import MethodSettings
 from jomap.site.configuration import DayConfig, SiteConfig
@@ -18,9 +19,9 @@ from jomap.store.feeds import StoredFeeds
 from jomap.store.prepared import write_prepared
 
 
-def made_from(own_fingerprint: str) -> str:
-    """A prepared day serves only the version that made it, and only for the same rows."""
-    return f"{__version__} {own_fingerprint}"
+def made_from(source_fingerprint: str) -> str:
+    """What one task leaves for another serves only the version that made it, and only for the same rows."""
+    return f"{__version__} {source_fingerprint}"
 
 
 class SummaryKeeper:
@@ -75,7 +76,7 @@ class SummaryKeeper:
             days.write_summary(self._session, site_id, day, summary)
             is_new = force or not stored or stored.fingerprint != summary.fingerprint
             if prepares and is_new and (prepared := own.prepared()):
-                write_prepared(self._session, site_id, day, made_from(own.fingerprint), prepared.to_bytes())
+                write_prepared(self._session, site_id, day, made_from(own.fingerprint), packed(prepared))
             return summary
 
     def _from_rows(self, own: OwnRows, provenance: Provenance, stored: StoredSummary | None) -> StoredSummary:
@@ -83,6 +84,6 @@ class SummaryKeeper:
             return replace(stored, provenance=provenance)
         if stored and aged_out(self._feeds, stored.provenance.extents_us, provenance.extents_us, own.config.day):
             return replace(stored, provenance=replace(provenance, extents_us=stored.provenance.extents_us))
-        packed = own.summary()
-        payloads = (packed.payload, packed.scale_payload) if packed else (None, None)
+        made = own.summary()
+        payloads = (made.payload, made.scale_payload) if made else (None, None)
         return StoredSummary(own.fingerprint, layout_fingerprint(own.config), provenance, *payloads)

@@ -5,7 +5,8 @@ moves upstream until the discharge, of c vehicles a green, has caught up with it
 
     vehicles = min((Q + R) / (1 - G / c), Q + R + G)        Q' = max(Q + R + G - c, 0)
 
-It reaches at least as far as any CV of the cycle stood.
+It reaches at least as far as any CV of the cycle stood. A turner may also wait in the through queue to reach its bay,
+so its stop counts only as far back as the cycle's own vehicles could reach.
 """
 
 import numpy as np
@@ -18,13 +19,17 @@ from jomap.observation.observe import MovementObservation
 
 
 def back_of_queue_m(lane_group: MovementObservation, smoothed: Smoothed, capacity: Floats) -> tuple[Floats, Floats]:
-    """Its mean and standard deviation by cycle; NaN with no timing. `capacity` is over all lanes."""
+    """Its mean and standard deviation by cycle; NaN with no timing. `capacity` is over the lanes given."""
     cvs, geometry, ok = lane_group.cvs, lane_group.geometry, lane_group.cycles.ok
     lanes, demand = max(geometry.lanes_in_use, 1), np.where(ok, smoothed.demand, np.nan)
+    capacity = capacity * lanes / lane_group.movement.lanes
     vehicles = _queued(smoothed.in_red, demand - smoothed.in_red, capacity, np.nan_to_num(smoothed.left_over))
     longest_lane = vehicles / lanes + np.minimum(vehicles, 1) * SHORTER_LANE_VEH * (1 - 1 / lanes)
-    # Only stops that its own green released count. A turner may also wait in the through queue, to reach its bay.
-    np.fmax.at(longest_lane, cvs.cycle, np.fmax(cvs.position, cvs.final_position) + 1)
+    # Only stops that its own green released count.
+    stood = np.fmax(cvs.position, cvs.final_position) + 1
+    if "T" not in lane_group.movement.turns:
+        stood = np.minimum(stood, (vehicles + smoothed.high - smoothed.in_red)[cvs.cycle])
+    np.fmax.at(longest_lane, cvs.cycle, stood)
     sd_m = geometry.jam_spacing_m * smoothed.cycle_sd / lanes * np.sqrt(vehicles / np.maximum(demand, 1e-9))
     return np.where(np.isnan(vehicles), np.nan, longest_lane * geometry.jam_spacing_m), sd_m
 

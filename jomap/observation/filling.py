@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from jomap.core.arrays import Floats, joined, overlaps, take
+from jomap.core.arrays import Floats, joined, merged_spans, overlaps, take
 from jomap.core.labels import Status, TimingSource
 from jomap.core.service_day import MARGIN_S, SLOT_S, ServiceDay
 from jomap.observation.unlogged import SHORTEST_UNLOGGED_S, unlogged_spans
@@ -96,18 +96,12 @@ def filled(cycles: Cycles, spans_s: Floats, inferred: Cycles, feed_gaps_s: Float
         replace(after, start_s=np.full(len(after), spans_s[-1, 1])),
     ]
     for start_s, end_s in spans_s.tolist():
-        edges_s = [start_s, *_merged(np.clip(feed_gaps_s, start_s, end_s)).ravel(), end_s]
+        edges_s = [start_s, *merged_spans(np.clip(feed_gaps_s, start_s, end_s)).ravel(), end_s]
         for index, (from_s, to_s) in enumerate(pairwise(edges_s)):
             if to_s > from_s:
                 dark = Cycles.stretches(np.array([from_s, to_s]), Status.CV_FEED_GAP)
                 parts += [dark] if index % 2 else _rows_between(from_s, to_s, inferred)
     return _without_holes(joined(parts))
-
-
-def _merged(spans_s: Floats) -> Floats:
-    """The spans are in order, but each may begin before the last has ended."""
-    is_new = spans_s[:, 0] > np.r_[-np.inf, spans_s[:-1, 1]][: len(spans_s)]
-    return np.column_stack([spans_s[is_new, 0], spans_s[np.roll(is_new, -1), 1]])
 
 
 def _rows_between(start_s: float, end_s: float, inferred: Cycles) -> Iterator[Cycles]:

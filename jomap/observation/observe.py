@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from jomap.core.arrays import Floats, joined, overlaps, take, totals
 from jomap.core.labels import Status, TimingSource
 from jomap.core.service_day import SLOTS, ServiceDay
 from jomap.feeds.rows import Points
-from jomap.observation.feed_gaps import TYPICAL_DAY, find_feed_gaps
+from jomap.observation.feed_gaps import TYPICAL_DAY, find_feed_gaps, find_holes
 from jomap.observation.filling import filled, inferred_cycles, spans_to_fill
 from jomap.observation.queueing import Cvs, place_in_queues
 from jomap.observation.untimed import with_last_stops
@@ -24,6 +25,15 @@ from jomap.site.geometry import approach_line
 from jomap.site.queue_geometry import QueueGeometry
 from jomap.site.records import TURNS, Movement
 from jomap.trajectories.passages import LineTraffic, follow_line
+
+
+class UsualTraffic(NamedTuple):
+    """What a silence in the feed is held against."""
+
+    shape: Floats = TYPICAL_DAY
+    """The relative CV rate in each quarter-hour."""
+    cvs: Floats | None = None
+    """Those of earlier days, by hour and movement."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +75,8 @@ class Observation:
     crossings_s: Floats
     """Of all movements, sorted."""
     feed_gaps_s: Floats
+    holes_s: list[Floats]
+    """For each movement, where the feed missed it though it covered other approaches."""
     filled_s: list[Floats]
     """For each movement, rows of the (start, end) that the log did not time."""
 
@@ -91,7 +103,7 @@ class Observation:
 def follow_lines(config: DayConfig, points: Points) -> dict[str, LineTraffic]:
     """By `approach_wkt`. The points must be cleaned."""
     return {
-        wkt: follow_line(points, approach_line(wkt), config.method, config.movements_beside(wkt))
+        wkt: follow_line(points, approach_line(wkt), config.method, config.movements_beside(wkt), config.rivals[wkt])
         for wkt in config.lines
     }
 
@@ -101,29 +113,32 @@ def observe(
     points: Points,
     timing: Timing,
     geometry: Sequence[QueueGeometry] = (),
-    daily_shape: Floats = TYPICAL_DAY,
+    usual: UsualTraffic | None = None,
     lines: Mapping[str, LineTraffic] | None = None,
     plan_evidence: PlanEvidence | None = None,
 ) -> Observation:
-    """`timing` is the log's. `daily_shape` is the relative CV rate expected in each quarter-hour."""
-    lines = lines or follow_lines(config, points)
+    """`timing` is the log's."""
+    lines, usual = lines or follow_lines(config, points), usual or UsualTraffic()
     traffic = [lines[movement.approach_wkt] for movement in config.movements]
     by_movement = list(zip(config.movements, traffic, timing.cycles, strict=True))
-    crossings_s = np.sort(
-        np.concatenate([line.passages.cross_s[line.passages.making(one.turns)] for one, line, _ in by_movement])
-    )
+    by_turn_s = [
+        [line.passages.cross_s[line.passages.making(turn)] for turn in one.turns] for one, line, _ in by_movement
+    ]
+    crossings_s = np.sort(np.concatenate([turn_s for turns_s in by_turn_s for turn_s in turns_s]))
     filled_s = [spans_to_fill(cycles, one, timing, crossings_s, config.day) for one, _, cycles in by_movement]
     edges_s = np.concatenate([timing.span_s or (), *(spans_s.ravel() for spans_s in filled_s)])
     span_s = (float(edges_s.min()), float(edges_s.max())) if len(edges_s) else None
-    gaps_s = find_feed_gaps(crossings_s, span_s, config.day, daily_shape) if span_s else NO_SPANS
+    gaps_s = find_feed_gaps(crossings_s, span_s, config.day, usual.shape) if span_s else NO_SPANS
+    holes_s = find_holes(by_turn_s, span_s, config, usual.cvs) if span_s else [NO_SPANS] * len(traffic)
+    dark_s = [np.vstack([gaps_s, own_s]) for own_s in holes_s]
     if any(map(len, filled_s)):
-        timing = _filled_timing(config, timing, traffic, filled_s, gaps_s, plan_evidence or PlanEvidence())
+        timing = _filled_timing(config, timing, traffic, filled_s, dark_s, plan_evidence or PlanEvidence())
     timing = replace(timing, span_s=span_s)
     movements = [
-        observe_movement(*parts, timing.flashes_s, gaps_s)
-        for parts in zip(config.movements, geometry or config.nominal_geometry, traffic, timing.cycles, strict=True)
+        observe_movement(movement, queues, traffic[z], timing.cycles[z], timing.flashes_s, dark_s[z])
+        for z, (movement, queues) in enumerate(zip(config.movements, geometry or config.nominal_geometry, strict=True))
     ]
-    return Observation(config, points, timing, movements, crossings_s, gaps_s, filled_s)
+    return Observation(config, points, timing, movements, crossings_s, gaps_s, holes_s, filled_s)
 
 
 def _filled_timing(
@@ -131,7 +146,7 @@ def _filled_timing(
     timing: Timing,
     traffic: Sequence[LineTraffic],
     filled_s: Sequence[Floats],
-    feed_gaps_s: Floats,
+    feed_gaps_s: Sequence[Floats],
     plan_evidence: PlanEvidence,
 ) -> Timing:
     first_s, last_s = timing.span_s or (np.inf, np.inf)
@@ -148,7 +163,7 @@ def _filled_timing(
             movement.phase is None or not timing.has_phases
         )
         allowed &= ~overlaps(inferred.start_s, inferred.end_s, timing.flashes_s)
-        all_cycles.append(filled(timing.cycles[z], filled_s[z], take(inferred, allowed), feed_gaps_s))
+        all_cycles.append(filled(timing.cycles[z], filled_s[z], take(inferred, allowed), feed_gaps_s[z]))
     used_s = np.concatenate([cycles.middle_s[cycles.source == TimingSource.INFERRED] for cycles in all_cycles])
     used = [plan for plan in plans if ((used_s > plan.start_s) & (used_s < plan.end_s)).any()]
     return replace(timing, cycles=all_cycles, gaps_s=unlogged_s, plans=used)

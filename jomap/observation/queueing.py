@@ -172,14 +172,3 @@ def _queue_members(passage: Ints, stop_m: Floats, released_by: Ints) -> Bools:
             member[i] = True
             ahead_m = stop_m[i]
     return member
-
-
-def ahead_of_last_cvs(green: Ints, position: Floats) -> tuple[int, Floats]:
-    """The CVs that stood ahead of each queue's last CV, in all, and the positions of those last CVs.
-
-    The first over the vehicles in the second is the penetration, whatever the arrival process. `green` names each CV's
-    queue, and within a queue the CVs must be in order from its front.
-    """
-    queued = np.flatnonzero(np.isfinite(position))[::-1]
-    _, last = np.unique(green[queued], return_index=True)
-    return len(queued) - len(last), position[queued[last]]

@@ -1,6 +1,6 @@
 """One intersection-day's inputs, gathered the same way from files and from the database."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -13,7 +13,7 @@ from jomap.feeds.rows import Events, Points
 from jomap.feeds.source_rows import SourceRows
 from jomap.pipeline.estimate import DayResult, estimate_day
 from jomap.pipeline.fingerprints import fingerprint, result_basis
-from jomap.pipeline.pool import FindEvidence, SignalEvidence, gather_evidence, pool
+from jomap.pipeline.pool import PooledScale
 from jomap.pipeline.prepare import PreparedDay
 from jomap.pipeline.tail import Handover, estimate_tail
 from jomap.priors.history import PackedSummary, Summaries
@@ -28,27 +28,25 @@ class DayInputs:
 
     config: DayConfig
     summaries: Summaries
-    evidence: list[SignalEvidence]
+    scale: PooledScale
     provisional: bool
 
     @classmethod
     def gather(
         cls,
-        sites: Sequence[SiteConfig],
+        site: SiteConfig,
         day: date,
         method: MethodSettings,
         find_summary: Callable[[DayConfig], PackedSummary | None],
-        find_evidence: FindEvidence,
+        scale: PooledScale,
         provisional: bool = False,
     ) -> Self:
-        """For the first of `sites`, whose neighbours are the others."""
-        config = sites[0].on(day, method)
-        summaries = Summaries.gather(sites[0], config, find_summary)
-        return cls(config, summaries, gather_evidence(sites, day, method, find_evidence), provisional)
+        config = site.on(day, method)
+        return cls(config, Summaries.gather(site, config, find_summary), scale, provisional)
 
     @cached_property
     def basis(self) -> str:
-        return result_basis(self.config, self.summaries, [one.fingerprint for one in self.evidence], self.provisional)
+        return result_basis(self.config, self.summaries, self.scale.fingerprint, self.provisional)
 
     def run_id(self, own_fingerprint: str, head: SourceRows) -> str:
         """It leaves out the tail, so that adding that changes no other row."""
@@ -61,7 +59,9 @@ class DayInputs:
         if not prepared:
             nothing = feed_totals(SourceRows(Points.none(), Events.none()), Mending())
             return DayResult("no_data", "neither feed has a row for this day", {}, nothing)
-        return estimate_day(self.config, prepared, head, self.summaries, pool(self.evidence), run_id, self.provisional)
+        return estimate_day(
+            self.config, prepared, head, self.summaries, self.scale.calibration(), run_id, self.provisional
+        )
 
     def tail(self, rows: SourceRows, handover: Handover, run_id: str) -> pa.Table:
         return estimate_tail(self.config, rows, handover, self.summaries, run_id)

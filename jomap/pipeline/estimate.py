@@ -6,8 +6,10 @@ from typing import Any, Literal
 import numpy as np
 import pyarrow as pa
 
+from jomap.checks.coverage import hole_findings
 from jomap.checks.finding import Finding
 from jomap.checks.repairs import log_findings, repaired_timing
+from jomap.checks.scale import lane_findings, level_findings
 from jomap.core.arrays import joined, take
 from jomap.core.labels import Flag, Status, TimingSource
 from jomap.core.service_day import MARGIN_S, ServiceDay
@@ -16,7 +18,7 @@ from jomap.errors import JomapError
 from jomap.estimation.paper.joint import JointEstimates, estimate_jointly
 from jomap.estimation.smoother.carried_on import LastRate
 from jomap.estimation.smoother.estimates import Smoothed, smooth
-from jomap.estimation.smoother.totals import Totals
+from jomap.estimation.smoother.level import Level
 from jomap.feeds.mending import mend
 from jomap.feeds.rows import Points
 from jomap.feeds.source_rows import SourceRows
@@ -26,9 +28,9 @@ from jomap.pipeline.lay_out import day_priors, lay_out
 from jomap.pipeline.prepare import PreparedDay
 from jomap.pipeline.tail import Handover, MovementEnd
 from jomap.priors.feed_change import feed_changed
-from jomap.priors.fit import Priors, daily_shape
+from jomap.priors.fit import Priors, usual_traffic
 from jomap.priors.history import Summaries
-from jomap.results.calibration import calibration_rows, signal_penetration
+from jomap.results.calibration import calibration_rows, level_columns
 from jomap.results.cycles import cycle_rows
 from jomap.results.movements import STILL_QUEUEING_S, MovementArrays, finished_only, phase_not_in_log, some_rows
 from jomap.results.plans import plan_rows
@@ -36,7 +38,6 @@ from jomap.results.priors import prior_rows
 from jomap.results.runs import CycleTotals, passage_totals, why_no_estimate
 from jomap.results.tracks import track_rows
 from jomap.scale.calibration import Calibration
-from jomap.scale.sparse_doubt import with_sparse_doubt
 from jomap.signals.cycles import SignalLog
 from jomap.signals.plan_history import PlanEvidence
 from jomap.site.configuration import DayConfig
@@ -78,7 +79,7 @@ class _Estimates:
     joint: list[JointEstimates]
     smoothed: list[Smoothed]
     doubts: Doubts
-    totals: Totals | None
+    level: Level | None
     """None if there was no CV in any row that gets an estimate."""
     day_flags: list[int]
 
@@ -100,7 +101,6 @@ def estimate_day(
     """All but the tail. There must be a movement."""
     observation, log = _observe(config, prepared, head, summaries, calibration)
     _refuse_foreign_log(observation, log, prepared)
-    calibration = with_sparse_doubt(calibration, prepared.interval_s)
     priors = day_priors(config, summaries, calibration.geometry)
     estimates = _estimate(observation, priors, summaries, calibration, prepared.findings)
     last_point_s = prepared.extents_us.get("cv_points", [0])[-1] / 1e6
@@ -118,22 +118,23 @@ def estimate_day(
 
     totals = CycleTotals.of(cycles)
     run_columns = prepared.run_columns | passage_totals(observation) | totals.run_columns(config)
-    if not estimates.totals or not run_columns["cycles_estimated"]:
+    if not estimates.level or not run_columns["cycles_estimated"]:
         reason = why_no_estimate(prepared.extents_us, prepared.has_tracks, run_columns["passages"])
         return DayResult("no_data", reason, {"cycle_demand": cycles}, run_columns)
     tables = {
         "cycle_demand": cycles,
         "alpha_priors": prior_rows(config, priors, run_id),
-        "calibration": calibration_rows(config, calibration, estimates.totals, run_id),
+        "calibration": calibration_rows(config, calibration, estimates.level, run_id),
         "signal_plans": plan_rows(config, observation.timing.plans, run_id),
         "corridor_tracks": track_rows(prepared.corridor_diagrams, observation),
         "peak_tracks": track_rows(prepared.peak_diagrams, observation),
     }
-    findings = [*prepared.findings, *log_findings(observation, log)]
+    findings = [*prepared.findings, *log_findings(observation, log), *hole_findings(observation)]
+    findings += [*lane_findings(calibration), *level_findings(config, calibration, estimates.level)]
     reason = "; ".join([*map(str, findings), *(f"calibration left out {one}" for one in calibration.left_out)])
     offset_s = prepared.clock[-1].offsets_s[1] if prepared.clock else 0.0
     handover = Handover(ends, calibration.geometry, offset_s, totals) if any(ends) else None
-    run_columns |= signal_penetration(calibration, estimates.totals)
+    run_columns |= level_columns(estimates.level)
     return DayResult("ok", reason or None, tables, run_columns, handover)
 
 
@@ -148,7 +149,7 @@ def _observe(
     traffic = [lines[movement.approach_wkt] for movement in config.movements]
     log, timing = repaired_timing(config.movements, traffic, events, prepared.clock)
     plans = PlanEvidence([past.sightings for past in history], prepared.plans)
-    return observe(config, Points.none(), timing, calibration.geometry, daily_shape(history), lines, plans), log
+    return observe(config, Points.none(), timing, calibration.geometry, usual_traffic(history), lines, plans), log
 
 
 def _refuse_foreign_log(observation: Observation, log: SignalLog, prepared: PreparedDay) -> None:
@@ -174,12 +175,13 @@ def _estimate(
         return _Estimates(joint, unknown, doubts, None, [0] * len(joint))
     history = summaries.earlier_days
     today, day_before = (one.arrays if one else None for one in (summaries.today, summaries.day_before))
-    smoothed, totals = smooth(observation, priors, doubts, calibration, history, today)
-    day_flags = Flag.FEW_CVS * (2 * Z_90 * totals.log_sd > np.log(_UNCERTAIN_RATIO))
+    smoothed, level = smooth(observation, priors, doubts, calibration, history, today)
+    day_flags = Flag.FEW_CVS * (2 * Z_90 * level.log_sd > np.log(_UNCERTAIN_RATIO))
+    day_flags |= Flag.LEVEL_UNSURE * level.is_unsure
     day_flags |= Flag.FEED_CHANGED * (today is not None and feed_changed(today, history, day_before))
     for finding in findings:
         day_flags |= finding.flag * np.array([finding.touches(one.label) for one in observation.config.movements])
-    return _Estimates(joint, smoothed, doubts, totals, day_flags.tolist())
+    return _Estimates(joint, smoothed, doubts, level, day_flags.tolist())
 
 
 def _up_to_tail(

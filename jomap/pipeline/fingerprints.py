@@ -1,14 +1,13 @@
 """Hashes of all that a summary or a result depends on, so that a stale one can be found."""
 
 import hashlib
-from collections.abc import Sequence
 
 from jomap.feeds.rows import Events
 from jomap.feeds.source_rows import SourceRows
 from jomap.priors.history import Summaries
 from jomap.site.configuration import DayConfig
 
-METHOD_VERSION = 4
+METHOD_VERSION = 5
 """Raise it when a change to the code changes results, so that stored ones count as stale."""
 
 
@@ -25,7 +24,7 @@ def summary_fingerprint(config: DayConfig, day_rows: SourceRows, detections: Eve
     return fingerprint(config.identity, day_rows.digest(), detections.digest())
 
 
-def result_basis(config: DayConfig, summaries: Summaries, pooled: Sequence[str], provisional: bool) -> str:
-    """A fingerprint of all that a result depends on but its own rows. `pooled` are those of the signals' evidence."""
+def result_basis(config: DayConfig, summaries: Summaries, pooled: str, provisional: bool) -> str:
+    """A fingerprint of all that a result depends on but its own rows. `pooled` is that of its area's evidence."""
     used = (*summaries.history, summaries.day_before, summaries.today)
-    return fingerprint(config.identity, [summary.fingerprint for summary in used if summary], list(pooled), provisional)
+    return fingerprint(config.identity, [summary.fingerprint for summary in used if summary], pooled, provisional)

@@ -1,15 +1,11 @@
 """All that estimating needs of a day's own rows, kept from the first stage so that they are read only once."""
 
-import io
-import pickle
-from dataclasses import dataclass, is_dataclass
-from enum import Enum
+from dataclasses import dataclass
 from typing import Any, Self
 
 from jomap.checks.finding import Finding
 from jomap.checks.nightly import check_observation
 from jomap.checks.repairs import Repaired, repair_findings
-from jomap.feeds.motion import usual_interval_s
 from jomap.feeds.rows import Events
 from jomap.feeds.source_rows import SourceRows
 from jomap.results.runs import feed_totals
@@ -18,8 +14,6 @@ from jomap.signals.clock_fit import Stretch
 from jomap.signals.plans import Plan
 from jomap.trajectories.passages import LineTraffic
 from jomap.trajectories.splicing import without_reports
-
-_NUMPY_NAMES = {"ndarray", "dtype", "scalar", "_reconstruct", "_frombuffer"}
 
 
 @dataclass(frozen=True)
@@ -34,7 +28,6 @@ class PreparedDay:
     peak_diagrams: list[Diagram]
     corridor_diagrams: list[Diagram]
     run_columns: dict[str, Any]
-    interval_s: float
     has_tracks: bool
     extents_us: dict[str, list[int]]
 
@@ -51,32 +44,6 @@ class PreparedDay:
             peak_diagrams=peak_diagrams(observation),
             corridor_diagrams=corridor_diagrams(observation),
             run_columns=feed_totals(day_rows, repaired.mending) | {"clock_correction_s": repaired.clock_correction_s},
-            interval_s=usual_interval_s(observation.points),
             has_tracks=bool(len(observation.points)),
             extents_us=day_rows.extents_us(),
         )
-
-    def to_bytes(self) -> bytes:
-        return pickle.dumps(self, protocol=5)
-
-    @classmethod
-    def from_bytes(cls, payload: bytes) -> "PreparedDay | None":
-        """None if other code wrote it."""
-        try:
-            prepared = _DataOnly(io.BytesIO(payload)).load()
-        except (pickle.UnpicklingError, AttributeError, ImportError, EOFError, TypeError, ValueError):
-            return None
-        return prepared if isinstance(prepared, cls) else None
-
-
-class _DataOnly(pickle.Unpickler):
-    """Builds arrays and the pipeline's own records, so that a row in the database cannot name code to run."""
-
-    def find_class(self, module: str, name: str) -> Any:
-        if module.split(".")[0] == "numpy" and name in _NUMPY_NAMES:
-            return super().find_class(module, name)
-        if module.startswith("jomap.") and not module.endswith("__main__") and "." not in name:
-            found = super().find_class(module, name)
-            if isinstance(found, type) and (is_dataclass(found) or issubclass(found, Enum)):
-                return found
-        raise pickle.UnpicklingError(f"{module}.{name} is not data")

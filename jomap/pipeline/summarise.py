@@ -1,6 +1,6 @@
 """The first stage: what one intersection's own rows of one day leave behind, for itself and for others."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -17,7 +17,6 @@ from jomap.priors.fit import fit_priors
 from jomap.priors.history import PackedSummary
 from jomap.priors.scale_evidence import scale_evidence, with_timing_doubt
 from jomap.priors.summary import summarise
-from jomap.scale.day_pairs import log_penetration_by_pairs
 from jomap.site.configuration import DayConfig
 
 
@@ -56,8 +55,6 @@ class OwnRows:
         summary, scale = summarise(observation), scale_evidence(observation, self.detections)
         if observation.has_cvs:
             parts = cycle_parts(observation, fit_priors(config, [summary], config.nominal_geometry))
-            summary, scale = with_evidence(summary, scale, parts, find_doubts(observation).modelled, config.day)
+            summary, scale = with_evidence(summary, scale, parts, find_doubts(observation).modelled, config)
             scale = with_timing_doubt(scale, observation)
-        if not any(movement.phase for movement in config.movements):
-            scale = replace(scale, log_penetration=log_penetration_by_pairs(config, scale))
         return PackedSummary(self.fingerprint, summary.to_bytes(), scale.to_bytes())

@@ -20,7 +20,7 @@ from jomap.feeds.mending import mend
 from jomap.feeds.source_rows import SourceRows
 from jomap.observation.observe import follow_lines, observe
 from jomap.pipeline.lay_out import day_priors, lay_out
-from jomap.priors.fit import daily_shape
+from jomap.priors.fit import usual_traffic
 from jomap.priors.history import Summaries
 from jomap.results.cycles import CYCLE_DEMAND, cycle_rows
 from jomap.results.movements import some_rows
@@ -88,7 +88,7 @@ def estimate_tail(
         return CYCLE_DEMAND.empty_table()
 
     history, no_plans = summaries.earlier_days, PlanEvidence(own_plans=())
-    observation = observe(config, points, timing, handover.geometry, daily_shape(history), lines, no_plans)
+    observation = observe(config, points, timing, handover.geometry, usual_traffic(history), lines, no_plans)
     priors = day_priors(config, summaries, handover.geometry)
     smoothed = [Smoothed.spread(one.cycles.answerable) for one in observation.movements]
     if any(one.cycles.answerable.any() for one in observation.movements):

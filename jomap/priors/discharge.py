@@ -38,7 +38,7 @@ _PERIOD_PULL_RATIO = 5.0
 
 _FULL_SPEED_POSITION_VEH = 4
 """From here back, vehicles cross at saturation speed. The textbook rule: headways settle after the fourth vehicle."""
-_USUAL_CROSSING_MPS = 9.0
+USUAL_CROSSING_MPS = 9.0
 """The prior of that speed. Assumed: with the usual wave and spacing, Eq. 5 then gives a headway of about 2 s."""
 _DAY_SPEED_PULL_CVS = 3
 """The weight of that prior in a movement's day. Assumed: a few CVs outweigh it."""
@@ -146,7 +146,7 @@ def saturation_flow_vps(wave_mps: Floats, crossing_mps: Floats, jam_spacing_m: F
 def _crossing_speed_mps(sums: Floats) -> Floats:
     """v of Eq. 5: each period's mean, pulled to the movement's day, which is pulled to the usual speed."""
     count, total_mps = sums[..., _FAST], sums[..., _FAST_MPS]
-    day_total_mps = total_mps.sum(axis=0) + _DAY_SPEED_PULL_CVS * _USUAL_CROSSING_MPS
+    day_total_mps = total_mps.sum(axis=0) + _DAY_SPEED_PULL_CVS * USUAL_CROSSING_MPS
     day_mps = day_total_mps / (count.sum(axis=0) + _DAY_SPEED_PULL_CVS)
     return np.asarray((total_mps + _PERIOD_SPEED_PULL_CVS * day_mps) / (count + _PERIOD_SPEED_PULL_CVS))
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from jomap.core.arrays import Floats
-from jomap.core.service_day import SLOT_S, SLOTS
+from jomap.core.service_day import HOURS, SLOT_S, SLOTS
 from jomap.observation.feed_gaps import TYPICAL_DAY
+from jomap.observation.observe import UsualTraffic
 from jomap.priors.discharge import Discharge, fit_discharge, in_geometry
 from jomap.priors.profile import fit_profile
 from jomap.priors.summary import SHARE_BIN_S, SHARE_BINS, DaySummary
@@ -88,13 +89,14 @@ def fit_shares(counts: Floats, fallback: Floats) -> Floats:
     return np.array([mean, variance])
 
 
-def daily_shape(history: Sequence[DaySummary]) -> Floats:
-    """The relative CV rate in each quarter-hour, from earlier days where they cover it and a generic day elsewhere."""
-    counts, live_s = np.zeros(SLOTS), np.zeros(SLOTS)
-    for summary in history:
-        counts += summary.cv_counts.reshape(SLOTS, -1).sum(axis=1)
-        live_s += summary.live_s.reshape(SLOTS, -1).sum(axis=1)
-    if not counts.any():
-        return TYPICAL_DAY
+def usual_traffic(history: Sequence[DaySummary]) -> UsualTraffic:
+    """From earlier days where they cover the time, and from a generic day elsewhere."""
+    cvs = sum((summary.cv_counts for summary in history), np.zeros((SHARE_BINS, 1)))
+    if not cvs.any():
+        return UsualTraffic()
+    counts = cvs.reshape(SLOTS, -1).sum(axis=1)
+    live_s = np.sum([summary.live_s for summary in history], axis=0).reshape(SLOTS, -1).sum(axis=1)
     generic = TYPICAL_DAY * counts.sum() / (TYPICAL_DAY * live_s).sum()
-    return np.asarray((counts + generic * SLOT_S) / (live_s + SLOT_S))
+    return UsualTraffic(
+        (counts + generic * SLOT_S) / (live_s + SLOT_S), cvs.reshape(HOURS, -1, cvs.shape[1]).sum(axis=1)
+    )

@@ -4,7 +4,6 @@ It is kept in metres and seconds, so that it holds whatever spacing is later lea
 format.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -36,13 +35,10 @@ WINDOW_M = 60
 ABREAST_S = 1.0
 """Assumed: half a headway. Vehicles that cross closer together are in different lanes."""
 
-CHAIN_CVS, CHAIN_VEHICLES, CHAIN_VARIANCE, READINGS, READ_VEHICLES, SCATTER, POISSON_SCATTER = range(7)
-"""A movement's CVs; its vehicles by the queue chain alone, in the nominal geometry, and their variance; the number and
-the sum of the chain's readings; and how far the cycles scatter, beside how far Poisson arrivals would. All are 0 where
-the queue is not modelled."""
+CHAIN_CVS, CHAIN_VEHICLES, CHAIN_VARIANCE, READINGS, READ_VEHICLES = range(5)
+"""A movement's CVs; its vehicles by the queue chain alone, in the nominal geometry, and their variance; and the number
+and the sum of the chain's readings. All are 0 where the queue is not modelled. Older days have more columns."""
 
-_WELL_TIMED_S = 8
-"""Assumed: with a longer interval, the error in a start exceeds the time from one vehicle's start to the next."""
 _DISCHARGE_MPS = 3.4
 """Metres of queue that a second of green clears: the textbook headway of 2 s, at a spacing of 6.8 m."""
 _SLOWEST_START_S, _SLOWEST_DISCHARGE_MPS = 4.0, 2.2
@@ -74,8 +70,6 @@ class ScaleEvidence(Packable):
     """One value: the usual time between a vehicle's reports."""
     chain: Floats
     """By movement, with a last axis of the columns above."""
-    log_penetration: Floats
-    """The mean and variance from the day's own fit. It is biased, so only its changes are used."""
     untimed_stops: Floats
     """As `stops`, for through CVs whose green is not known, and so by position alone."""
 
@@ -86,22 +80,14 @@ class ScaleEvidence(Packable):
         stops = np.zeros((len(config.lines), len(STOP_EDGES_M) - 1, len(START_EDGES_S) - 1))
         quarters = round((config.day.end_s - config.day.start_s) / SLOT_S)
         pairs, crossings = np.zeros((HOURS, movements, ABREAST + 1)), np.zeros((quarters, movements, len(TURNS)))
-        chain = np.zeros((movements, POISSON_SCATTER + 1))
+        chain = np.zeros((movements, READ_VEHICLES + 1))
         unknown = np.full((quarters, movements), np.nan)
-        live, faults, any_penetration = np.zeros(quarters), np.zeros((0, 2)), np.array([0, np.inf])
-        return cls(
-            stops, pairs, crossings, live, unknown, faults, np.zeros(1), chain, any_penetration, stops.sum(axis=2)
-        )
-
-
-def timed_share(days: Sequence[ScaleEvidence]) -> float:
-    """Of the stops, those from reports close enough to show when the vehicle moved off."""
-    stops = [day.stops.sum() + 1e-9 for day in days]
-    return float(np.average([day.interval_s[0] <= _WELL_TIMED_S for day in days], weights=stops))
+        live, faults = np.zeros(quarters), np.zeros((0, 2))
+        return cls(stops, pairs, crossings, live, unknown, faults, np.zeros(1), chain, stops.sum(axis=2))
 
 
 def scale_evidence(observation: Observation, detections: Events) -> ScaleEvidence:
-    """The smoother fills in `chain` and `log_penetration`."""
+    """The smoother fills in `chain`."""
     config = observation.config
     edges_s = np.arange(config.day.start_s, config.day.end_s + 1, SLOT_S)
     evidence = ScaleEvidence.none(config)
@@ -143,7 +129,9 @@ def _live(observation: Observation, edges_s: Floats) -> Bools:
     first_s, last_s = observation.timing.span_s or (np.inf, -np.inf)
     spare_s = SLOT_S / 10  # A log that covers the whole day still begins a little after midnight.
     inside = (edges_s[:-1] + spare_s >= first_s) & (edges_s[1:] - spare_s <= last_s)
-    return np.asarray(inside & ~overlaps(edges_s[:-1], edges_s[1:], observation.feed_gaps_s))
+    return np.asarray(
+        inside & ~overlaps(edges_s[:-1], edges_s[1:], np.vstack([observation.feed_gaps_s, *observation.holes_s]))
+    )
 
 
 def pair_sums(lane_group: MovementObservation, day: ServiceDay) -> Floats:

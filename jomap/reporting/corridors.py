@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from jomap.core.arrays import Floats
 from jomap.errors import JomapError
 from jomap.reporting.streets import Approach, Place
+from jomap.site.geometry import EARTH_RADIUS_M, on_globe_m
 
 MOST_SIGNALS = 30
 """Assumed: one diagram cannot show more apart."""
@@ -25,8 +26,6 @@ _BESIDE_M, _BESIDE_PER_M = 25, 0.15
 """How far beside a line the signal before may lie, and more for each metre not drawn. Assumed: a slight bend."""
 _SAME_WAY, _ROUGHLY_SAME_WAY = cos(radians(35)), cos(radians(60))
 """For corridors that are found, and for those that are named. Assumed: a cross street turns by more."""
-_EARTH_RADIUS_M = 6_371_000
-"""Of a sphere, which gives lengths to 0.5%."""
 
 
 @dataclass(frozen=True)
@@ -97,10 +96,9 @@ def _links(approaches: list[Approach]) -> dict[Approach, Approach]:
     ends, ids = np.array([one.lon_lat[-1] for one in approaches]), np.array([one.intersection_id for one in approaches])
     last_headings = _heading(np.array([one.lon_lat[-2] for one in approaches]), ends)
     first_headings = _heading(*np.array([one.lon_lat[:2] for one in approaches]).swapaxes(0, 1))
-    lon, lat = np.radians(ends).T
-    on_globe_m = _EARTH_RADIUS_M * np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    ends_m = on_globe_m(ends)
     found = []
-    for index, within_reach in enumerate(KDTree(on_globe_m).query_ball_point(on_globe_m, _LONGEST_LINK_M)):
+    for index, within_reach in enumerate(KDTree(ends_m).query_ball_point(ends_m, _LONGEST_LINK_M)):
         near, ways = np.array(within_reach), np.array([first_headings[index], last_headings[index]]).T
         is_parallel = (last_headings[near] @ ways).max(axis=1) > _SAME_WAY
         is_behind = (_heading(ends[near], ends[index]) @ ways).max(axis=1) > _ROUGHLY_SAME_WAY
@@ -144,7 +142,7 @@ def _stops(chain: list[Place], centres_m: list[float], approaches: list[Approach
 
 def _step_m(start: Floats, end: Floats) -> Floats:
     """East and north, for one pair of points or for many."""
-    step_m = _EARTH_RADIUS_M * np.radians(end - start)
+    step_m = EARTH_RADIUS_M * np.radians(end - start)
     step_m[..., 0] *= np.cos(np.radians(end[..., 1]))
     return np.asarray(step_m)
 

@@ -23,7 +23,7 @@ GRADES = {
 _COMPLETE = 0.95
 _COLUMNS = [
     "intersection_id", "service_date", "outcome", "reason", "provisional", "statuses", "flags", "oversaturated_share",
-    "coverage_smoothed", "coverage_log", "coverage_inferred",
+    "coverage_smoothed", "coverage_log", "coverage_inferred", "level_unsure",
 ]  # fmt: skip
 Row = Mapping[str, Any]
 
@@ -35,7 +35,8 @@ def grade(quality: Row | None) -> str:
         return str(quality["outcome"])
     if "suspect_" in (quality["flags"] or ""):
         return "suspect"
-    return "complete" if (quality["coverage_smoothed"] or 0) >= _COMPLETE else "partial"
+    is_whole = (quality["coverage_smoothed"] or 0) >= _COMPLETE and "cv_feed_gap" not in (quality["statuses"] or "")
+    return "complete" if is_whole else "partial"
 
 
 def reason(quality: Row | None) -> str:

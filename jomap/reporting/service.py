@@ -60,5 +60,5 @@ def most_delay_first(session: Session, city: Network) -> list[Row]:
     for name, values in zip(signals.index, signals.to_dict("records"), strict=True):
         run = city.quality.get((name, city.day))
         about = {"id": name, "name": city.names[name], "grade": grade(run), "timing": timing_sources(run)}
-        rows.append(values | about | {"worst": worst.get(name)})
+        rows.append(values | about | {"worst": worst.get(name), "level_unsure": bool(run and run["level_unsure"])})
     return rows

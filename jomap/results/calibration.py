@@ -1,4 +1,4 @@
-"""The rows of `calibration`, and the signal's penetration for `runs`."""
+"""The rows of `calibration`, and the signal's level for `runs`."""
 
 from typing import Any
 
@@ -7,19 +7,19 @@ import pyarrow as pa
 
 from jomap.core.arrays import Floats
 from jomap.core.statistics import Z_90
-from jomap.estimation.smoother.totals import Totals
+from jomap.estimation.smoother.level import Level
 from jomap.scale.calibration import Calibration
 from jomap.site.configuration import DayConfig
 
 
-def calibration_rows(config: DayConfig, calibration: Calibration, totals: Totals, run_id: str) -> pa.Table:
+def calibration_rows(config: DayConfig, calibration: Calibration, level: Level, run_id: str) -> pa.Table:
     size, geometry = len(config.movements), calibration.geometry
     return pa.table({
         "intersection_id": pa.repeat(config.intersection_id, size),
         "service_date": pa.repeat(config.day.date, size),
         "approach": [movement.approach for movement in config.movements],
         "turns": [movement.turns for movement in config.movements],
-        **_with_interval(totals.log_penetration, np.diag(calibration.covariance)[:size]),
+        **_with_interval(level.log_penetration, np.diag(calibration.covariance)),
         "penetration_source": calibration.penetration_source,
         "jam_spacing_m": np.round([one.jam_spacing_m for one in geometry], 2),
         "jam_spacing_sd_m": calibration.jam_spacing.sd.round(2),
@@ -35,15 +35,11 @@ def calibration_rows(config: DayConfig, calibration: Calibration, totals: Totals
     })  # fmt: skip
 
 
-def signal_penetration(calibration: Calibration, totals: Totals) -> dict[str, Any]:
-    """The mean over the movements, weighted by their traffic."""
-    weight = totals.unseen / -np.expm1(np.minimum(totals.log_penetration, -1e-3)) + 1e-9
-    weight /= weight.sum()
-    mean, variance = (
-        weight @ totals.log_penetration,
-        weight @ calibration.covariance[: len(weight), : len(weight)] @ weight,
-    )
-    return {name: float(value) for name, value in _with_interval(mean, variance).items()}
+def level_columns(level: Level) -> dict[str, Any]:
+    """The penetration is the mean over the movements, weighted by their traffic."""
+    mean, variance = np.average(level.log_penetration, weights=level.vehicles), level.of_signal(level.by_scale)
+    penetration = {name: float(value) for name, value in _with_interval(np.array(mean), np.array(variance)).items()}
+    return penetration | {"level_unsure": level.is_unsure}
 
 
 def _with_interval(log_penetration: Floats, variance: Floats) -> dict[str, Floats]:

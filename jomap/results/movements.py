@@ -7,6 +7,7 @@ import numpy as np
 from jomap.core.arrays import Bools, Ints, overlaps, totals
 from jomap.core.labels import Flag, Status, TimingSource
 from jomap.core.service_day import ServiceDay
+from jomap.core.statistics import Z_90
 from jomap.estimation.paper.joint import JointEstimates
 from jomap.estimation.smoother.estimates import Smoothed
 from jomap.measures.sums import measure_sums
@@ -22,6 +23,8 @@ _NO_SHARE_VEH = 0.0005
 """Numerical: a smaller demand rounds to zero in the three decimals of `cycle_demand`."""
 _FAR_ABOVE_CAPACITY, _FAR_ABOVE_VEH = 2, 3
 """Assumed: even the cycle in which a jam forms seldom brings twice what its green serves, and a few more."""
+_UNSURE_GREEN_SHARE = 0.25
+"""Of an inferred green, the margin of its 90% interval that is flagged. Assumed: too much to judge a split by."""
 _OVERSATURATED_CHANCE = 0.5
 """The chance of a queue at its end above which a cycle is oversaturated. Assumed: more likely than not."""
 
@@ -39,6 +42,7 @@ def movement_arrays(
         doubts
         | Flag.REPAIRED_LOG * cycles.repaired
         | Flag.NO_TIMING * ~cycles.ok
+        | Flag.GREEN_UNSURE * (Z_90 * cycles.doubt_s > _UNSURE_GREEN_SHARE * (cycles.end_s - cycles.green_start_s))
         | Flag.NO_QUEUED_CV * (np.isnan(joint.wmle) & cycles.ok)
         | Flag.NO_QUEUED_CV_AT_INTERSECTION * (np.isnan(joint.jomap) & cycles.ok)
         | Flag.SHARE_AT_ZERO * no_share

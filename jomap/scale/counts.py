@@ -16,8 +16,8 @@ from jomap.priors.scale_evidence import ScaleEvidence
 from jomap.site.configuration import DayConfig
 from jomap.site.records import TURNS, CalibrationCount
 
-_LEAST_LIVE_SHARE = 0.95
-"""Assumed: with less of a count's time covered by the CV feed, its CVs would be too few."""
+LEAST_COVER = 0.95
+"""Assumed: with less of a count's time covered by the CV feed or by estimates, its CVs would be too few."""
 _SPARE_CVS = 3
 """Assumed: CVs that a count may lack because its clock, or a part of a quarter-hour, puts them next door."""
 _ODD_SD = 4.5
@@ -105,7 +105,7 @@ def _counted_span(
     if not in_movements or set(count.turns) - in_movements - {"U"}:  # Sheets often add the rare U-turns to the lefts.
         return "it holds a turn that is in no movement"
     share = np.clip(np.minimum(edges_s[1:], end_s) - np.maximum(edges_s[:-1], start_s), 0, None) / SLOT_S
-    if share @ evidence.live * SLOT_S < _LEAST_LIVE_SHARE * (end_s - start_s):
+    if share @ evidence.live * SLOT_S < LEAST_COVER * (end_s - start_s):
         return "the feeds of this date do not cover its time"
     cvs = share @ (evidence.crossings * cells).sum(axis=2)
     if count.count > MOST_VEHICLES_PER_LANE_VPS * (end_s - start_s) * config.lanes[cells.any(axis=1)].sum():

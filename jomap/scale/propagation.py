@@ -1,32 +1,38 @@
 """Expectation propagation: a Gaussian prior over many values, each of which has a likelihood of any shape.
 
-Several priors are run side by side, and weighed by how well each explains the data. See Rasmussen and Williams,
-Gaussian Processes for Machine Learning, section 3.6.
+There are many hypotheses, each with a prior and likelihoods, and they are weighed by how well they explain the data.
+See Rasmussen and Williams, Gaussian Processes for Machine Learning, section 3.6.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from jomap.core.arrays import Floats
-from jomap.core.kernels import kernel
 
-_MOST_ROUNDS, _SETTLED = 14, 1e-3
-"""Numerical: a fit stops when no value moves by this much, which is far less than any is known to."""
-_HOPELESS = 8
-"""Numerical: a prior whose log evidence lies this far behind after one round is not worth settling."""
-_LEAST_DENSITY = 1e-100
-"""Numerical: of a cavity, so that its product with a likelihood is never zero everywhere."""
-_DAMPING = 0.6
-"""Numerical: the share of each update that is applied, as all values are updated at once."""
+_MOST_ROUNDS, _SETTLED, _DAMPING = 20, 2e-3, 0.7
+"""Numerical: all values are updated at once, by this share, until none moves by that much."""
+_HOPELESS = 5
+"""Numerical: a hypothesis whose log evidence lies this far behind is left out, and so are those beyond it."""
 _LEAST_PRECISION = 1e-3
 """Numerical: a likelihood with two peaks would otherwise ask for a negative one."""
+
+Choice = tuple[int, ...]
+
+
+class Hypothesis(NamedTuple):
+    log_chance: float
+    covariance: Floats
+    """The prior has the mean zero. Its first values have the likelihoods, and the rest are the wanted ones."""
+    likelihoods: Floats
 
 
 @dataclass(frozen=True)
 class Posterior:
-    """Averaged over the priors."""
+    """Averaged over the hypotheses."""
 
     mean: Floats
     covariance: Floats
@@ -34,100 +40,70 @@ class Posterior:
     cavities: Floats
     """For each observed value, its density on the grid given all likelihoods but its own."""
     weights: Floats
-    """Of the priors."""
+    """Of the hypotheses, with an axis for each choice."""
 
 
-def propagate(covariances: Floats, log_chances: Floats, grid: Floats, likelihoods: Floats) -> Posterior:
-    """Each prior has the mean zero. Its first values have the `likelihoods`, and the rest are the wanted ones."""
-    size = len(likelihoods)
-    precision = np.full(size, _LEAST_PRECISION)
-    pull = np.zeros(size)  # Precision times mean, of the Gaussian that stands in for each likelihood.
-    # Those Gaussians depend little on the prior, so the likeliest prior finds the point from which all start.
-    lead = _settle(covariances[log_chances.argmax(), :size, :size], precision, pull, grid, likelihoods)
-    start = lead.precision, lead.pull, grid, likelihoods
-    fits = [_settle(one[:size, :size], *start, most_rounds=1) for one in covariances]
-    evidence = log_chances + [fit.log_evidence for fit in fits]
-    for h in np.flatnonzero(evidence > evidence.max() - _HOPELESS):
-        fits[h] = _settle(covariances[h, :size, :size], fits[h].precision, fits[h].pull, grid, likelihoods)
-    evidence = log_chances + [fit.log_evidence for fit in fits]
-    chance = np.exp(evidence - evidence.max())
-    chance /= chance.sum()
-
-    across = covariances[:, size:, :size]
-    means = np.einsum("hij,hj->hi", across, [fit.weights for fit in fits])
-    explained = across @ np.array([fit.whitening.T for fit in fits])
-    apart = means - chance @ means
-    within = covariances[:, size:, size:] - explained @ explained.transpose(0, 2, 1)
-    covariance = np.tensordot(chance, within + apart[:, :, None] * apart[:, None], 1)
-    return Posterior(chance @ means, covariance, np.tensordot(chance, [fit.cavities for fit in fits], 1), chance)
-
-
-@dataclass(frozen=True)
-class _Fit:
+class _Fit(NamedTuple):
     precision: Floats
     pull: Floats
-    whitening: Floats
-    """W, for which WᵀW is the inverse of the prior covariance plus the stand-ins' variances."""
-    weights: Floats
-    """That inverse times the stand-ins' means."""
-    cavities: Floats
+    """Precision times mean, of the Gaussian that stands in for each likelihood."""
     log_evidence: float
 
 
+def propagate(hypothesis: Callable[[Choice], Hypothesis], choices: Choice, first: Choice, grid: Floats) -> Posterior:
+    """`choices` are the sizes of a table of hypotheses. It is searched from `first` outwards, while any is likely."""
+    size = len(hypothesis(first).likelihoods)
+    fits = {first: _settle(hypothesis(first), _Fit(np.full(size, _LEAST_PRECISION), np.zeros(size), 0), grid)[0]}
+    evidence, searched = np.full(choices, -np.inf), set[Choice]()
+    evidence[first] = fits[first].log_evidence
+    while waiting := [one for one in fits if one not in searched and evidence[one] > evidence.max() - _HOPELESS]:
+        searched.add(here := max(waiting, key=evidence.__getitem__))
+        for axis, count in enumerate(choices):
+            for there in ((*here[:axis], index, *here[axis + 1 :]) for index in range(count)):
+                if there not in fits and (abs(there[axis] - here[axis]) == 1 or here == first):
+                    fits[there] = _settle(hypothesis(there), fits[here], grid)[0]
+                    evidence[there] = fits[there].log_evidence
+    weights = np.exp(evidence - evidence.max()) * (evidence > evidence.max() - _HOPELESS)
+    weights /= weights.sum()
+
+    moments: list[Floats | float] = [0.0, 0.0, 0.0]
+    for choice in (one for one in fits if weights[one]):
+        given = hypothesis(choice)
+        fit, whitening, cavities = _settle(given, fits[choice], grid, most_rounds=0)
+        explained = given.covariance[size:, :size] @ whitening.T
+        mean = explained @ whitening @ (fit.pull / fit.precision)
+        square = given.covariance[size:, size:] - explained @ explained.T + np.outer(mean, mean)
+        moments = [total + weights[choice] * one for total, one in zip(moments, (mean, square, cavities), strict=True)]
+    mean, square, cavities = map(np.asarray, moments)
+    return Posterior(mean, square - np.outer(mean, mean), cavities, weights)
+
+
 def _settle(
-    covariance: Floats,
-    precision: Floats,
-    pull: Floats,
-    grid: Floats,
-    likelihoods: Floats,
-    most_rounds: int = _MOST_ROUNDS,
-) -> _Fit:
-    last_mean = np.full(len(pull), np.inf)
+    given: Hypothesis, start: _Fit, grid: Floats, most_rounds: int = _MOST_ROUNDS
+) -> tuple[_Fit, Floats, Floats]:
+    """Also W, for which WᵀW is the inverse of the prior covariance plus the stand-ins' variances; and the cavities."""
+    precision, pull, _ = start
+    covariance = given.covariance[: len(pull), : len(pull)]
     for rounds in range(most_rounds + 1):
         factor = dpotrf(covariance + np.diag(1 / precision), lower=True)[0]
         whitening = dtrtri(factor, lower=True)[0]
         weights = (whitening @ (pull / precision)) @ whitening
         diagonal = np.einsum("ij,ij->j", whitening, whitening)
         cavity_mean = pull / precision - weights / diagonal
-        cavity_variance = 1 / diagonal - 1 / precision
-        cavities, total, mean, variance = _tilted(cavity_mean, cavity_variance, grid, likelihoods)
-        if rounds == most_rounds or np.abs(mean - last_mean).max(initial=0) < _SETTLED:
-            break
+        cavity_variance = np.maximum(1 / diagonal - 1 / precision, (grid[1] - grid[0]) ** 2 / 4)
+        cavities = np.exp(np.maximum(-0.5 * (grid - cavity_mean[:, None]) ** 2 / cavity_variance[:, None], -200))
+        cavities /= cavities.sum(axis=1, keepdims=True)
+        total, once, twice = ((cavities * given.likelihoods) @ np.vander(grid, 3, increasing=True)).T
+        mean = once / total
+        variance = np.maximum(twice / total - mean**2, (grid[1] - grid[0]) ** 2 / 12)
         new_precision = np.maximum(1 / variance - 1 / cavity_variance, _LEAST_PRECISION)
         new_pull = mean * (new_precision + 1 / cavity_variance) - cavity_mean / cavity_variance
-        precision = precision + _DAMPING * (new_precision - precision)
-        pull, last_mean = pull + _DAMPING * (new_pull - pull), mean
+        now = (pull + cavity_mean / cavity_variance) / (precision + 1 / cavity_variance)
+        if rounds == most_rounds or np.abs(mean - now).max() < _SETTLED:
+            break
+        precision, pull = precision + _DAMPING * (new_precision - precision), pull + _DAMPING * (new_pull - pull)
 
     spread = cavity_variance + 1 / precision
     stand_ins = -0.5 * (pull / precision - cavity_mean) ** 2 / spread - 0.5 * np.log(spread)
     evidence = np.sum(np.log(total / np.diag(factor)) - stand_ins - 0.5 * weights * pull / precision)
-    return _Fit(precision, pull, whitening, weights, cavities, float(evidence))
-
-
-@kernel
-def _tilted(
-    cavity_mean: Floats, cavity_variance: Floats, grid: Floats, likelihoods: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Each cavity on the grid, and the sum, mean and variance of its product with the likelihood."""
-    step, cavities = grid[1] - grid[0], np.full(likelihoods.shape, _LEAST_DENSITY)
-    total, mean, variance = np.zeros(len(likelihoods)), np.zeros(len(likelihoods)), np.zeros(len(likelihoods))
-    for i, cavity in enumerate(cavities):
-        # Outwards from the peak, each point of a Gaussian is the one before times a ratio that itself shrinks evenly.
-        peak = min(max(round((cavity_mean[i] - grid[0]) / step), 0), len(grid) - 1)
-        shrinking, cavity[peak] = np.exp(-(step**2) / cavity_variance[i]), 1.0
-        for way, end in ((1, len(grid)), (-1, -1)):
-            density = 1.0
-            ratio = np.exp(-(way * (grid[peak] - cavity_mean[i]) + step / 2) * step / cavity_variance[i])
-            for k in range(peak + way, end, way):
-                density, ratio = density * ratio, ratio * shrinking
-                if density < _LEAST_DENSITY:
-                    break
-                cavity[k] = density
-        scale, once, twice = 1 / cavity.sum(), 0.0, 0.0
-        for k in range(len(grid)):
-            cavity[k] *= scale
-            weight = cavity[k] * likelihoods[i, k]
-            total[i], once, twice = total[i] + weight, once + weight * grid[k], twice + weight * grid[k] ** 2
-        mean[i] = once / total[i]
-        variance[i] = max(twice / total[i] - mean[i] ** 2, step**2 / 12)
-    return cavities, total, mean, variance
+    return _Fit(precision, pull, given.log_chance + float(evidence)), whitening, cavities

@@ -1,80 +1,84 @@
-"""One signal's evidence of scale, summed over its days and put in terms of one of them."""
+"""One signal's evidence of scale over its days, cut down to what its area needs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from jomap.core.arrays import Floats
-from jomap.core.kernels import one_thread
-from jomap.priors.scale_evidence import AHEAD, CHAIN_VARIANCE, CHAIN_VEHICLES, EXPOSURES, ScaleEvidence, timed_share
+from jomap.core.arrays import Floats, totals
+from jomap.core.service_day import HOURS, SLOT_S
+from jomap.priors.scale_evidence import READ_VEHICLES, ScaleEvidence
 from jomap.scale.counts import DayCounts, day_counts
-from jomap.scale.day_levels import day_levels
-from jomap.scale.first_car import Alignment, align
 from jomap.site.configuration import DayConfig
 from jomap.site.records import CalibrationCount
 
-CVS, VEHICLES = range(2)
+CVS, EXPOSURE = range(2)
+"""The rows of a series: CVs, and the vehicles or the time among which they were found."""
+_WELL_TIMED_S = 8
+"""Assumed: with a longer interval, the error in a start exceeds the time from one vehicle's start to the next."""
 
 
 @dataclass(frozen=True)
 class EvidenceDay:
     config: DayConfig
     evidence: ScaleEvidence
-    counts: tuple[CalibrationCount, ...]
+    counts: tuple[CalibrationCount, ...] = ()
 
 
 @dataclass(frozen=True)
 class SignalRecord:
-    """An earlier day's vehicles are multiplied by its penetration over today's, as if it had had today's feed."""
-
     config: DayConfig
-    alignment: Alignment
-    timed_share: float
+    stops: Floats
+    untimed_stops: Floats
+    """As in `ScaleEvidence`, summed over the days."""
+    interval_s: float
+    today: DayCounts
+    days_ago: Floats
+    """The rest is by day too, oldest first."""
+    is_weekend: Floats
     pairs: Floats
     chain: Floats
     """As in `ScaleEvidence`."""
     manual: Floats
     detected: Floats
-    """Rows of CVS and of VEHICLES, by hour and movement."""
-    pairs_drift_variance: float
-    counts_drift_variance: float
-    """Of the log of that multiplier, averaged over the days that gave the pairs, and the counts."""
-    today: DayCounts
+    """Series of CVs and counted vehicles, by hour and movement."""
+    volume: Floats
+    """A series of CVs and the quarter-hours that the feed covered, by hour."""
+    cvs: Floats
+    """By movement and turn alone."""
 
 
 def signal_record(config: DayConfig, days: Sequence[EvidenceDay]) -> SignalRecord:
-    """There must be a day. They are oldest first, and have today's layout."""
-    with one_thread():
-        return _record(config, days)
-
-
-def _record(config: DayConfig, days: Sequence[EvidenceDay]) -> SignalRecord:
-    days_ago = np.array([float((config.day.date - day.config.day.date).days) for day in days])
-    levels = day_levels(days_ago, *np.array([day.evidence.log_penetration for day in days]).T)
-    level = np.exp(levels.log_ratio)
-
-    pairs = np.array([day.evidence.pairs for day in days])
-    pairs[..., EXPOSURES] *= level[:, None, None, None]
-    chain = np.array([day.evidence.chain for day in days])
-    chain[..., CHAIN_VEHICLES] *= level[:, None]
-    chain[..., CHAIN_VARIANCE] *= level[:, None] ** 2
-    counts = [day_counts(day.config, day.evidence, day.counts) for day in days]
-    by_kind = np.array([
-        [found.by_hour(day.config, by_detector) for day, found in zip(days, counts, strict=True)]
+    """The days are oldest first, and have the layout of `config`."""
+    days = days or [EvidenceDay(config, ScaleEvidence.none(config))]
+    evidence, counts = (
+        [day.evidence for day in days],
+        [day_counts(day.config, day.evidence, day.counts) for day in days],
+    )
+    intervals_s, stops = np.array([one.interval_s[0] for one in evidence]), np.array([one.stops for one in evidence])
+    is_timed = intervals_s <= _WELL_TIMED_S
+    manual, detected = (
+        np.array([found.by_hour(day.config, by_detector) for day, found in zip(days, counts, strict=True)])
         for by_detector in (False, True)
-    ])  # fmt: skip
-    by_kind[:, :, VEHICLES] *= level[:, None, None]
-    manual, detected = by_kind.sum(axis=1)
+    )
     return SignalRecord(
         config=config,
-        alignment=align([day.evidence for day in days], config.method.default_jam_spacing_m),
-        timed_share=timed_share([day.evidence for day in days]),
-        pairs=pairs.sum(axis=0),
-        chain=chain.sum(axis=0),
+        stops=stops[is_timed].sum(axis=0),
+        untimed_stops=stops[~is_timed].sum(axis=(0, 3)) + np.sum([one.untimed_stops for one in evidence], axis=0),
+        interval_s=float(np.median(intervals_s)),
+        today=counts[-1] if days[-1].config.day == config.day else DayCounts(),
+        days_ago=np.array([float((config.day.date - day.config.day.date).days) for day in days]),
+        is_weekend=np.array([float(day.config.kind == "weekend") for day in days]),
+        pairs=np.array([one.pairs for one in evidence]),
+        chain=np.array([one.chain[:, : READ_VEHICLES + 1] for one in evidence]),
         manual=manual,
         detected=detected,
-        pairs_drift_variance=levels.variance_of_mean(pairs[..., AHEAD].sum(axis=(1, 2))),
-        counts_drift_variance=levels.variance_of_mean(by_kind[:, :, CVS].sum(axis=(0, 2, 3))),
-        today=counts[-1] if days_ago[-1] == 0 else DayCounts(),
+        volume=np.array([_volume(day) for day in days]),
+        cvs=np.sum([one.crossings.sum(axis=0) for one in evidence], axis=0),
     )
+
+
+def _volume(day: EvidenceDay) -> list[Floats]:
+    live = day.evidence.live
+    hour = day.config.day.hour(day.config.day.start_s + SLOT_S * np.arange(len(live), dtype=np.float64))
+    return [totals(hour, HOURS, values) for values in (live * day.evidence.crossings.sum(axis=(1, 2)), live)]

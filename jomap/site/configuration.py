@@ -16,6 +16,7 @@ from jomap.errors import JomapError
 from jomap.settings import MethodSettings
 from jomap.site.queue_geometry import QueueGeometry
 from jomap.site.records import CalibrationCount, ClockOffset, Detector, Holiday, Intersection, Movement, TodPeriod
+from jomap.site.rivals import LineMap, Rival, rivals_of
 
 _DEFAULT_PERIOD_HOURS = {"weekday": (0, 6, 9, 15, 19, 24), "weekend": (0, 8, 20, 24)}
 """Where the default periods start and end. Assumed: the usual plans of night, peaks, midday and evening."""
@@ -47,6 +48,8 @@ class DayConfig:
     """How far the controller runs ahead on the day before, the day itself and the day after."""
     method: MethodSettings
     detectors: tuple[Detector, ...] = ()
+    movements_nearby: Sequence[Sequence[Movement]] = ()
+    """As in `SiteConfig`. Only those that hold on the date, and whose lines are rivals, matter."""
 
     @cached_property
     def layout(self) -> str:
@@ -59,7 +62,15 @@ class DayConfig:
     def identity(self) -> str:
         periods = [(period.label, period.start_time, period.end_time) for period in self.periods]
         channels = [(one.approach, one.turns, one.channel) for one in self.detectors]
-        parts = (self.layout, self.given_spacings_m, periods, self.kind, self.clock_offsets_s, channels)
+        parts = (
+            self.layout,
+            self.given_spacings_m,
+            periods,
+            self.kind,
+            self.clock_offsets_s,
+            channels,
+            [*self.rivals.values()],
+        )
         method = self.method.model_dump(exclude={"history_days"})
         # The day's span is in it, as a new release of tzdata can move a day.
         return repr((self.intersection_id, self.day, self.day.span_s, *parts, method))
@@ -76,6 +87,12 @@ class DayConfig:
     def lines(self) -> list[str]:
         """Each distinct `approach_wkt`."""
         return list(dict.fromkeys(movement.approach_wkt for movement in self.movements))
+
+    @cached_property
+    def rivals(self) -> dict[str, tuple[Rival, ...]]:
+        """For each line, those that compete with it for passages."""
+        others = [one for rows in self.movements_nearby for one in _movements_on(rows, self.day.date)]
+        return {wkt: rivals_of(wkt, self.movements, others) for wkt in self.lines}
 
     @cached_property
     def line_of_movement(self) -> Ints:
@@ -126,6 +143,8 @@ class SiteConfig:
     clock_offsets: Sequence[ClockOffset] = ()
     detectors: Sequence[Detector] = ()
     calibration_counts: Sequence[CalibrationCount] = ()
+    movements_nearby: Sequence[Sequence[Movement]] = ()
+    """Those of each signal that lies close by."""
 
     @property
     def id(self) -> str:
@@ -136,12 +155,12 @@ class SiteConfig:
 
     @cached_property
     def on(self) -> Callable[[date, MethodSettings], DayConfig]:
-        """The configuration of a date. Each is asked for by many later days and by every neighbour."""
+        """The configuration of a date. Each is asked for by many later days and by its whole area."""
         return lru_cache(_DAYS_KEPT)(self._on)
 
     def _on(self, day: date, method: MethodSettings) -> DayConfig:
         kind = self.kind_of(day)
-        movements = self._movements_on(day)
+        movements = _movements_on(self.movements, day)
         periods = [period for period in self.tod_periods if period.holds_on(day) and period.days in ("all", kind)]
         periods.sort(key=lambda p: (p.since, p.days != "all", p.start_time, p.end_time, p.label))
         before_s, offset_s, after_s = (self._clock_offset_s(day + timedelta(days=step)) for step in (-1, 0, 1))
@@ -157,6 +176,7 @@ class SiteConfig:
             clock_offsets_s=(before_s, offset_s, after_s),
             method=method,
             detectors=self._detectors_on(day),
+            movements_nearby=self.movements_nearby,
         )
 
     def history_of(self, today: DayConfig) -> list[DayConfig]:
@@ -203,17 +223,18 @@ class SiteConfig:
         newest = (one for one in holding if one.since == since[one.channel])
         return tuple(sorted(newest, key=lambda one: (one.channel, one.approach, one.turns)))
 
-    def _movements_on(self, day: date) -> tuple[Movement, ...]:
-        """A newer row replaces an older one with which it shares a turn, even if that was left open-ended."""
-        kept: list[Movement] = []
-        for movement in sorted(self.movements, key=lambda m: m.since, reverse=True):
-            if movement.holds_on(day) and not any(share_a_turn(movement, newer) for newer in kept):
-                kept.append(movement)
-        return tuple(sorted(kept, key=lambda m: (m.approach, m.turns)))
-
     def _clock_offset_s(self, day: date) -> float:
         holding = [offset for offset in self.clock_offsets if offset.holds_on(day)]
         return max(holding, key=lambda offset: offset.since).offset_s if holding else 0.0
+
+
+def _movements_on(movements: Sequence[Movement], day: date) -> tuple[Movement, ...]:
+    """A newer row replaces an older one with which it shares a turn, even if that was left open-ended."""
+    kept: list[Movement] = []
+    for movement in sorted(movements, key=lambda m: m.since, reverse=True):
+        if movement.holds_on(day) and not any(share_a_turn(movement, newer) for newer in kept):
+            kept.append(movement)
+    return tuple(sorted(kept, key=lambda m: (m.approach, m.turns)))
 
 
 def share_a_turn(one: Movement, other: Movement) -> bool:
@@ -239,9 +260,13 @@ def site_configs(tables: Mapping[str, Sequence[Any]]) -> dict[str, SiteConfig]:
     for table, records in tables.items():
         for record in records if table != "intersections" else ():
             grouped[record.intersection_id][table].append(record)
+    line_map = LineMap(
+        {name: {one.approach_wkt for one in rows["movements"]} for name, rows in grouped.items() if name}
+    )
     sites = {}
     for intersection in sorted(tables["intersections"], key=lambda row: row.intersection_id):
         rows = grouped[intersection.intersection_id]
         rows["holidays"] += grouped[None]["holidays"]
+        rows["movements_nearby"] = [grouped[name]["movements"] for name in line_map.near(intersection.intersection_id)]
         sites[intersection.intersection_id] = SiteConfig(intersection, **rows)
     return sites

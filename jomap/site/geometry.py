@@ -13,10 +13,18 @@ _EQUATOR_RADIUS_M = 6_378_137.0
 """Of the WGS84 ellipsoid."""
 _ECCENTRICITY_SQUARED = 0.00669438
 """Of the WGS84 ellipsoid."""
+EARTH_RADIUS_M = 6_371_000
+"""The mean, for distances on a sphere."""
 _SIMPLIFY_M = 0.25
 """Numerical: vertices that move a line by less than this only slow the projection."""
 _HEADING_BASE_M = 20
 """The last stretch of a line, which gives its heading. Assumed: long enough that a drawing error hardly turns it."""
+
+
+def on_globe_m(lon_lat: Floats) -> Floats:
+    """Rows of degrees as points in space, between which short distances are those on the ground."""
+    lon, lat = np.radians(lon_lat).T
+    return EARTH_RADIUS_M * np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], np.float64).T
 
 
 @dataclass(frozen=True)

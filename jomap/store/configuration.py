@@ -2,7 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 from psycopg2 import sql
@@ -10,8 +12,9 @@ from psycopg2 import sql
 from jomap.errors import JomapError
 from jomap.settings import CountsSource, DetectorsSource
 from jomap.site.configuration import SiteConfig, refuse_shared_turns, site_configs
-from jomap.site.records import RECORDS
-from jomap.store.connection import Session
+from jomap.site.records import RECORDS, Movement
+from jomap.site.rivals import LineMap
+from jomap.store.connection import DatabaseUnavailable, Session
 from jomap.store.mapped_calibration import MappedCounts, MappedDetectors
 
 
@@ -36,12 +39,9 @@ def ids_with_phases(session: Session, ids: Sequence[str]) -> list[str]:
     return [row["intersection_id"] for row in session.rows(query, [list(ids)])]
 
 
-def line_ends(session: Session) -> dict[str, list[str]]:
-    """The last part of each signal's approach lines, which holds their last vertex."""
-    query = (
-        "SELECT intersection_id, array_agg(DISTINCT right(approach_wkt, 200)) AS ends FROM jomap.movements GROUP BY 1"
-    )
-    return {row["intersection_id"]: row["ends"] for row in session.rows(query)}
+def line_map(session: Session) -> LineMap:
+    query = "SELECT intersection_id, array_agg(DISTINCT approach_wkt) AS lines FROM jomap.movements GROUP BY 1"
+    return LineMap({row["intersection_id"]: row["lines"] for row in session.rows(query)})
 
 
 class SiteReader:
@@ -68,8 +68,22 @@ class SiteReader:
             timezone = tables["intersections"][0].timezone
             tables["detectors"] = list(dict.fromkeys(self._detectors.read(intersection_id)))
             tables["calibration_counts"] = self._counts.read(intersection_id, timezone, dates)
+            nearby = [self._sound_movements(other) for other in self.line_map.near(intersection_id)]
         refuse_shared_turns(tables["movements"], ["table movements"] * len(tables["movements"]))
-        return site_configs(tables)[intersection_id]
+        return replace(site_configs(tables)[intersection_id], movements_nearby=nearby)
+
+    @cached_property
+    def line_map(self) -> LineMap:
+        return line_map(self._session)
+
+    def _sound_movements(self, intersection_id: str) -> list[Movement]:
+        """A signal whose configuration is broken fails alone, in its own run."""
+        try:
+            return self._records("movements", intersection_id)
+        except DatabaseUnavailable:
+            raise
+        except JomapError:
+            return []
 
     def _records(self, table: str, intersection_id: str) -> list[Any]:
         # As JSON, because the driver reads the time 24:00 as 00:00.

@@ -98,13 +98,15 @@ class Session:
             self._in_transaction = False
 
     @contextmanager
-    def lock(self, work: str, shared: bool = False) -> Iterator[None]:
+    def lock(self, work: str, shared: bool = False, is_brief: bool = False) -> Iterator[None]:
         """A transaction that holds an advisory lock to its end. `work` names the lock, and completes "that is ..."."""
         key = int.from_bytes(hashlib.sha256(f"jomap {work}".encode()).digest()[:8], signed=True)
         function = "advisory_xact_lock_shared" if shared else "advisory_xact_lock"
         with self.transaction():
             if not self.value(f"SELECT pg_try_{function}(%s)", [key]):
-                log.warning("Waiting for another jomap process that is %s", work)
+                log.log(
+                    logging.DEBUG if is_brief else logging.WARNING, "Waiting for another jomap process that is %s", work
+                )
                 self.execute(f"SELECT pg_{function}(%s)", [key])
             yield
 

@@ -4,7 +4,7 @@
 - CVs that cross abreast are in different lanes.
 - Tracks in k lanes of width w scatter across the road with a variance of w² (k² - 1) / 12, plus that of GPS error.
 
-The first two are the network stage's, in `jomap.scale.queue_likelihood`.
+The first two are the scale's, in `jomap.scale.pairs`.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from jomap.core.arrays import Floats
 from jomap.core.service_day import ServiceDay
 from jomap.observation.observe import MovementObservation
 from jomap.priors.scale_evidence import pair_sums
-from jomap.scale.queue_likelihood import QueuePairs, abreast_likelihood, poisson_likelihood
+from jomap.scale.pairs import QueuePairs, poisson_likelihood
 from jomap.suggest.sides import LANE_WIDTH_M
 
 _LANES = np.arange(1, 6)
@@ -64,18 +64,16 @@ def guess_lanes(groups: Sequence[LaneEvidence], day: ServiceDay) -> list[int]:
 def _queue_pairs(movements: list[MovementObservation], day: ServiceDay) -> QueuePairs:
     sums = np.array([pair_sums(one, day).sum(axis=0) for one in movements])
     geometry = movements[0].geometry
-    return QueuePairs.of_signal(sums, np.ones(len(sums)), geometry.first_car_m, geometry.jam_spacing_m)
+    return QueuePairs.of(sums, np.ones(len(sums)), geometry.first_car_m, geometry.jam_spacing_m)
 
 
 def _queue_fit(pairs: QueuePairs) -> Floats:
     """The log likelihood by movement, lanes and penetration."""
-    count = len(pairs.lanes)
-    in_use = np.tile((1 + (_LANES[:, None] - 1) * _LANE_USES).ravel(), (count, 1))
-    expected = pairs.vehicles_ahead(in_use)[:, :, None] * _PENETRATIONS
+    in_use = (1 + (_LANES[:, None] - 1) * _LANE_USES)[:, :, None, None]  # Then axes for penetration and movement.
     dispersion = pairs.dispersion + pairs.cvs_ahead * _QUEUE_SD**2
-    ahead = poisson_likelihood(pairs.cvs_ahead, expected.reshape(count, -1), dispersion).reshape(expected.shape)
-    both = (ahead + _WILD_CHANCE) * (abreast_likelihood(pairs, in_use)[:, :, None] + _WILD_CHANCE)
-    return np.asarray(np.log(_LANE_USE_CHANCES @ both.reshape(count, len(_LANES), len(_LANE_USES), -1)))
+    ahead = poisson_likelihood(pairs.cvs_ahead, pairs.vehicles_ahead(in_use) * _PENETRATIONS[:, None], dispersion)
+    both = (ahead + _WILD_CHANCE) * (pairs.abreast_likelihood(in_use) + _WILD_CHANCE)
+    return np.asarray(np.log(np.einsum("u,lupz->zlp", _LANE_USE_CHANCES, both)))
 
 
 def _spread_fit(groups: Sequence[LaneEvidence]) -> tuple[Floats, Floats]:

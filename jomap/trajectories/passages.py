@@ -11,6 +11,8 @@ from jomap.feeds.rows import Points
 from jomap.settings import MethodSettings
 from jomap.site.geometry import ApproachLine
 from jomap.site.records import TURNS, Movement
+from jomap.site.rivals import Rival
+from jomap.trajectories.competition import nearer_to_rival, on_own_road
 from jomap.trajectories.exits import PIVOT_M, TURN_DEGREES, name_turns
 from jomap.trajectories.stops import (
     CROSS_S,
@@ -39,6 +41,8 @@ _RESTART_M = 20
 """A trip that moves this far upstream of its first report begins its visit again. Assumed: more than GPS error."""
 _AT_LINE_M = 22
 """How near the stop line a passage must come. Assumed: one that turns off before this went into a driveway."""
+_IN_LANES_M = 12
+"""A trip that begins no farther to the side is on the approach already. Assumed: three lanes, and GPS error."""
 _EXIT_M = 60
 """How far out the turn is read. Assumed: far enough to tell it through 10 m of GPS error."""
 _STRAIGHT_EXIT_EXTRA_M = 5
@@ -112,14 +116,23 @@ def stops_before_line(traffic: LineTraffic) -> Stops:
 
 
 def follow_line(
-    points: Points, line: ApproachLine, method: MethodSettings, movements: Sequence[Movement] = ()
+    points: Points,
+    line: ApproachLine,
+    method: MethodSettings,
+    movements: Sequence[Movement] = (),
+    rivals: Sequence[Rival] = (),
 ) -> LineTraffic:
     """`points` must be cleaned. The movements of the line's approach help to name the turns."""
     time_s = points.time_s
     before_m, left_m = line.locate(points.lon, points.lat)
     entry_m = float(np.clip(_SHORT_LINE_ENTRY_SHARE * line.length_m, _LEAST_ENTRY_M, _ENTRY_M))
     reach_m = max(line.length_m, 2 * entry_m)
-    visits = _find_visits(points.trip, time_s, before_m, left_m, entry_m, reach_m, method.corridor_m)
+    at_line_m = max(_AT_LINE_M - (_ENTRY_M - entry_m), 0.0)
+    visits = _find_visits(points.trip, time_s, before_m, left_m, entry_m, at_line_m, reach_m, method.corridor_m)
+    visits = visits[
+        on_own_road(visits, before_m, left_m, at_line_m, method.corridor_m) | (visits[:, _TURN] == _NO_TURN)
+    ]
+    visits = visits[~nearer_to_rival(points, visits, before_m, left_m, rivals, method.corridor_m)]
     first, last, rough_turn = visits[visits[:, _TURN] != _NO_TURN].T.copy()
     measures, stops = measure_passages(
         first, last, rough_turn, time_s, before_m, left_m, points.speed_mps, method.stop_speed_kmh / 3.6
@@ -152,14 +165,20 @@ def _turn_towards(before_m: float, left_m: float) -> int:
 
 @kernel
 def _find_visits(
-    trip: Ints, time_s: Floats, before_m: Floats, left_m: Floats, entry_m: float, reach_m: float, corridor_m: float
+    trip: Ints,
+    time_s: Floats,
+    before_m: Floats,
+    left_m: Floats,
+    entry_m: float,
+    at_line_m: float,
+    reach_m: float,
+    corridor_m: float,
 ) -> Ints:
     """Rows of first point, last point and the rough turn, which says only how to measure along the exit."""
     visits = np.empty((len(trip) // 2 + 1, 3), dtype=np.int64)
     count = 0
     first = -1  # The first point of the visit in progress, if any.
     lowest_m = 0.0
-    at_line_m = max(_AT_LINE_M - (_ENTRY_M - entry_m), 0.0)
     for i in range(len(trip)):
         here_m, side_m = before_m[i], abs(left_m[i])
         ends = i + 1 == len(trip) or trip[i + 1] != trip[i]
@@ -190,6 +209,8 @@ def _find_visits(
                     count += 1
                 first = -1
         on_approach = side_m < corridor_m and entry_m <= here_m <= reach_m + _EXIT_M
+        if i == 0 or trip[i - 1] != trip[i]:  # It may have come out of a driveway nearer the stop line.
+            on_approach |= side_m < _IN_LANES_M and _AT_LINE_M <= here_m < entry_m
         begins = first < 0 or (here_m > before_m[first] + _RESTART_M and lowest_m >= at_line_m)
         if on_approach and not ends and begins:
             first, lowest_m = i, here_m

@@ -24,12 +24,13 @@ BEGIN
                 round(s.oversaturated_s / nullif(s.timed_s, 0) * 1e4) / 1e4 AS oversaturated_share,
                 s.suspect, s.provisional,
                 -- Symmetric in the square root, as a count's error is.
-                CASE WHEN s.variance IS NOT NULL THEN
+                CASE WHEN s.shared_variance IS NOT NULL THEN
                     least(greatest(greatest(root.middle - root.margin, 0) ^ 2 - 0.5, s.cv_count), s.demand_smoothed)
                 END AS demand_smoothed_low,
                 (root.middle + root.margin) ^ 2 - 0.5 AS demand_smoothed_high,
                 least(round((s.timed_s - s.inferred_s) / s.length_s * 1e4) / 1e4, 1) AS coverage_log,
-                least(round(s.inferred_s / s.length_s * 1e4) / 1e4, 1) AS coverage_inferred
+                least(round(s.inferred_s / s.length_s * 1e4) / 1e4, 1) AS coverage_inferred,
+                CASE WHEN s.shared_variance IS NOT NULL THEN sqrt(s.own_variance) END AS error_own_sd
             FROM (
                 SELECT intersection_id, approach, turns, service_date, %s AS bin_start,
                     min(%s) AS bin_start_local, min(%s) AS length_s,
@@ -41,13 +42,12 @@ BEGIN
                     sum(timed_demand) AS timed_demand, sum(timed_s) AS timed_s, sum(inferred_s) AS inferred_s,
                     bool_or(suspect) AS suspect, bool_or(provisional) AS provisional,
                     -- Only the two ends of a bin split a cycle, however many quarter-hours it has.
-                    CASE WHEN NOT bool_or(lacks_errors) THEN
-                        sum(cycle_variance) + greatest(%s(split_variance), 0) + %s + sum(day_sd) ^ 2
-                    END AS variance
+                    sum(cycle_variance) + greatest(%s(split_variance), 0) AS own_variance,
+                    CASE WHEN NOT bool_or(lacks_errors) THEN %s + sum(day_sd) ^ 2 END AS shared_variance
                 FROM jomap.quarter_hour_sums
                 GROUP BY 1, 2, 3, 4, 5
             ) s LEFT JOIN jomap.intersections i USING (intersection_id),
-            LATERAL (SELECT sqrt(s.demand_smoothed + 0.5), 1.645 * sqrt(s.variance / (s.demand_smoothed + 0.5)) / 2) root (middle, margin)
+            LATERAL (SELECT sqrt(s.demand_smoothed + 0.5), 1.645 * sqrt((s.own_variance + s.shared_variance) / (s.demand_smoothed + 0.5)) / 2) root (middle, margin)
         $view$, grain.view, grain.starts, grain.starts_local, grain.length_s, grain.of_splits, grain.hour_variance);
 
         EXECUTE format('COMMENT ON VIEW jomap.%I IS %L', grain.view, format(
@@ -79,7 +79,8 @@ BEGIN
             ('demand_smoothed_low', 'Lower end of the 90% interval of demand_smoothed, with the doubt about penetration and spacing in it. Do not sum. NULL: as demand_smoothed, or the day was last run by version 0.1.'),
             ('demand_smoothed_high', 'Upper end of that interval. Do not sum. NULL: as demand_smoothed_low.'),
             ('coverage_log', 'The part of coverage_smoothed whose cycles come from the log, 0 to 1.'),
-            ('coverage_inferred', 'The same for cycles that were inferred from CVs. The rest is in stretches with no timing.')
+            ('coverage_inferred', 'The same for cycles that were inferred from CVs. The rest is in stretches with no timing.'),
+            ('error_own_sd', 'Standard deviation, in vehicles, of the part of the error that this bin shares with no other: how far a count of it would scatter around the smooth estimate. NULL: as demand_smoothed_low.')
         ) comments (name, text) LOOP
             EXECUTE format('COMMENT ON COLUMN jomap.%I.%I IS %L', grain.view, described.name, described.text);
         END LOOP;

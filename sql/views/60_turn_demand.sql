@@ -1,11 +1,12 @@
 CREATE OR REPLACE VIEW jomap.turn_demand_15min AS
 SELECT s.intersection_id, s.approach, s.turn, s.service_date, s.bin_start, s.demand,
     coalesce(i.name, s.intersection_id) AS intersection_name, s.turns, s.bin_start_local,
-    least(round(s.smoothed_s / 900 * 1e4) / 1e4, 1) AS coverage_smoothed, s.suspect, s.provisional
+    least(round(s.smoothed_s / 900 * 1e4) / 1e4, 1) AS coverage_smoothed, s.suspect, s.provisional, sqrt(s.own_variance) AS error_own_sd
 FROM (
     SELECT intersection_id, approach, turn, service_date, bin_start, min(turns) AS turns,
         min(bin_start_local) AS bin_start_local, sum(demand) AS demand,
-        sum(smoothed_s * (demand IS NOT NULL)::int) AS smoothed_s, bool_or(suspect) AS suspect, bool_or(provisional) AS provisional
+        sum(smoothed_s * (demand IS NOT NULL)::int) AS smoothed_s, bool_or(suspect) AS suspect, bool_or(provisional) AS provisional,
+        sum(greatest(cycle_variance + split_variance, 0) * demand / nullif(demand_smoothed, 0)) FILTER (WHERE NOT lacks_errors) AS own_variance
     FROM jomap.quarter_hour_sums,
         LATERAL (VALUES ('U', demand_u), ('L', demand_l), ('T', demand_t), ('R', demand_r)) single (turn, demand)
     WHERE strpos(turns, turn) > 0

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.fit.networks import own_network
+from benchmarks.fit.scores import scores as network_scores
 from benchmarks.markdown import rewrite
 from benchmarks.scenarios.sumo_demand import draw_vehicles
 from benchmarks.streets import feed, totals
@@ -15,6 +17,7 @@ from benchmarks.streets.tables import details, scores, tables
 from benchmarks.streets.totals import MOVEMENT
 from benchmarks.streets.traffic import Traffic, run_network
 from benchmarks.streets.trials import CONDITIONS, DAY, Scored, trial
+from jomap.scale.parameters import PARAMETERS
 from tests.support import load_site, query, run, site, stored
 
 
@@ -75,3 +78,13 @@ def test_a_short_run_of_the_grid_is_scored_at_every_signal(tmp_path):
     assert scored.cycles.loc[scored.cycles["has_log"], "estimate"].notna().mean() > 0.95
     assert scored.days["estimate"].notna().all()
     assert scored.days["cvs"].sum() / scored.days["count"].sum() == pytest.approx(0.1, rel=0.35)
+
+
+@pytest.mark.system
+def test_a_morning_of_the_corridor_is_within_a_tenth_at_its_signals():
+    """It has several hundred pairs of CVs, and over 500 CVs at each signal: about 7% of chance in all."""
+    found = network_scores(own_network("corridor"), PARAMETERS, 0.1, seeds=2)
+    signal_error, bias, geh = (
+        float(found[name].rstrip("%")) for name in ("Signal's day", "Bias", "Hours with GEH < 5")
+    )
+    assert signal_error < 10 and abs(bias) < 7 and geh > 94

@@ -53,13 +53,38 @@ def changing_ids(frame):
     return frame.assign(trip_id=frame.trip_id + "/" + (period // 60).astype(str))
 
 
+def sold_twice(frame):
+    return pd.concat([frame, frame[of_trips(frame, 3)].assign(trip_id=lambda again: "b" + again.trip_id)])
+
+
+def phone_in_the_car(frame):
+    """It has its own error, a clock that is 0.4 s off, reports half as often, and is switched on late."""
+    phones = frame[of_trips(frame, 3) & (frame.groupby("trip_id").cumcount().pipe(lambda n: (n > 3) & (n % 2 == 0)))]
+    north, east = np.random.default_rng(0).normal(0, 2e-5, (2, phones.trip_id.nunique()))[
+        :, pd.factorize(phones.trip_id)[0]
+    ]
+    moved = {"ts": phones.ts + pd.Timedelta("400ms"), "lat": phones.lat + north, "lon": phones.lon + east}
+    return pd.concat([frame, phones.assign(trip_id="phone" + phones.trip_id, **moved)])
+
+
 @pytest.fixture(scope="module")
 def clean():
     return estimate(site(hours=3))
 
 
 @pytest.mark.parametrize(
-    "spoil", [no_speed, filler_speed, zero_speed, held_speed, runs_of_jumps, shared_id, changing_ids]
+    "spoil",
+    [
+        no_speed,
+        filler_speed,
+        zero_speed,
+        held_speed,
+        runs_of_jumps,
+        shared_id,
+        changing_ids,
+        sold_twice,
+        phone_in_the_car,
+    ],
 )
 def test_a_spoilt_feed_gives_the_clean_answer(clean, spoil):
     made = site(hours=3)
@@ -130,3 +155,23 @@ def test_sparse_reports_are_flagged_and_widen_the_interval(clean):
         > 0.15
         > clean.error_day_sd.sum() / clean.demand_smoothed.sum()
     )
+
+
+def test_twins_are_counted_and_named_and_what_only_one_of_them_saw_is_kept(database):
+    early, late = reports(*STOPS_ONCE[:3], trip=0), reports((10, 1, -280), *STOPS_ONCE[1:], trip=1)
+    points, mending = mend(joined([early, late]))
+    assert mending == Mending(trips_merged=1) and points.time_s.tolist() == list(range(86))
+
+    made = site()
+    trips = made.cv_points.trip_id.nunique()
+    made.cv_points = sold_twice(made.cv_points)
+    load_site(database, made)
+    run(database, "2025-06-10")
+    (quality,) = stored(database, "data_quality").itertuples()
+    assert quality.trips_merged == pytest.approx(trips / 3, abs=3) and "twin_tracks" in quality.reason
+
+
+def test_vehicles_that_wait_side_by_side_or_follow_closely_are_no_twins():
+    beside = (4, 3.5, -400), (34, 3.5, -40), (70, 3.5, -40), (85, 3.5, 140)
+    behind = [(time_s + 1, east_m, north_m - 7) for time_s, east_m, north_m in STOPS_ONCE]
+    assert mend(joined([reports(*one, trip=n) for n, one in enumerate((STOPS_ONCE, beside, behind))]))[1] == Mending()

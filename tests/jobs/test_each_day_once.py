@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from jomap.pipeline import day as day_module
+from jomap.pipeline.handed_on import unpacked
 from jomap.pipeline.prepare import PreparedDay
 from jomap.store.feeds import StoredFeeds
 from tests.support import assert_same_rows, estimate, execute, load_site, query, run, site, stored
@@ -84,5 +85,5 @@ def test_a_prepared_day_that_names_code_is_not_run(tmp_path):
         def __reduce__(self):
             return open, (str(tmp_path / "made"), "w")
 
-    assert PreparedDay.from_bytes(pickle.dumps(MakesAFile())) is None
+    assert unpacked(pickle.dumps(MakesAFile()), PreparedDay) is None
     assert not (tmp_path / "made").exists()

@@ -124,3 +124,12 @@ def test_a_list_of_signals_and_a_gps_file_are_enough_to_start(cli, tmp_path):
         map(tuple, made.movements[["approach", "turns", "lanes"]].to_numpy())
     )
     assert "Errors: 0" in cli("check", "data").stdout
+
+
+def test_an_inferred_green_that_few_tracks_bound_says_so():
+    """Left turns have an eighth of the main street's CVs, and a third of its green."""
+    rows = estimate(site(hours=3, penetration=0.04).without_log()).query("timing_source == 'inferred'")
+    rows = rows.merge(site().movements.drop(columns="lanes"), on=KEY[:3], suffixes=("_given", ""))
+    is_far_off = (rows.green_s / rows.phase.map(lambda phase: GREENS_S[phase][1]) - 1).abs() > 0.5
+    is_flagged = has_flag(rows, "green_unsure")
+    assert is_flagged.any() and is_flagged[is_far_off].all() and not is_flagged[rows.lanes == 2].any()

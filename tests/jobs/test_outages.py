@@ -1,9 +1,11 @@
 """A gap in the GPS feed gives NULL with a status, and never a plausible number. A gap in the log is filled."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support import beside_truth, has_flag, load_site, run, site, stored
+from jomap.reporting.network import grade
+from tests.support import beside_truth, estimate, has_flag, load_site, run, site, stored
 
 FIRST, LAST = "2025-06-10", "2025-06-12"
 EDGE = pd.Timedelta(minutes=6)
@@ -75,4 +77,59 @@ def test_a_feed_that_halves_is_flagged_and_does_not_halve_demand(database, days)
     rows = beside_truth(stored(database), made.truth)
     by_day = rows.assign(flagged=has_flag(rows, "feed_changed")).groupby("service_date")
     assert by_day.flagged.mean().round().tolist() == [0, 0, 1]
-    assert (by_day.demand_smoothed.sum() / by_day.demand.sum()).between(0.9, 1.1).all()
+    assert (by_day.demand_smoothed.sum() / by_day.demand.sum()).between(0.94, 1.06).all()
+
+
+def northbound_trips(points):
+    return (
+        points.groupby("trip_id").heading_deg.transform("first").pipe(lambda degrees: np.cos(np.radians(degrees)) > 0.7)
+    )
+
+
+def lose_its_trips(points, is_in_time):
+    return points[~(northbound_trips(points) & is_in_time)], {"NB L", "NB TR"}
+
+
+def lose_its_road(points, is_in_time):
+    """Traffic that leaves by that road vanishes before its turn shows."""
+    return points[~((points.lat < 40 - 0.00012) & is_in_time)], {"NB L", "NB TR", "SB TR"}
+
+
+@pytest.mark.parametrize("lose", [lose_its_trips, lose_its_road])
+@pytest.mark.parametrize("has_log", [True, False])
+def test_a_hole_over_one_approach_is_null_with_a_reason_and_the_day_is_not_complete(database, lose, has_log):
+    made, start, end = site(f"{FIRST} 00:00", 24), local(f"{FIRST} 15:00"), local(f"{FIRST} 16:30")
+    made.cv_points, missed = lose(made.cv_points, made.cv_points.ts.between(start, end))
+    load_site(database, made if has_log else made.without_log())
+    run(database, FIRST)
+    rows = stored(database).assign(movement=lambda rows: rows.approach + " " + rows.turns)
+    inside = rows[(rows.cycle_end > start + EDGE) & (rows.cycle_start < end - EDGE)]
+    dark, lit = inside[inside.movement.isin(missed)], inside[inside.movement.isin(["SB L", "EB L"])]
+    assert set(dark.status) == {"cv_feed_gap"} and dark.demand_smoothed.isna().all() and set(lit.status) == {"ok"}
+    (quality,) = stored(database, "data_quality").to_dict("records")
+    assert (
+        "cv_feed_hole on" in quality["reason"] and quality["coverage_smoothed"] > 0.95 and grade(quality) == "partial"
+    )
+
+
+def test_a_hole_that_lasts_all_day_is_known_from_the_day_before():
+    made = site(f"{FIRST} 07:00", 28)
+    made.cv_points, _ = lose_its_trips(made.cv_points, made.cv_points.ts > local(f"{FIRST} 21:00"))
+    rows = estimate(made).query("service_date > service_date.min() and approach == 'NB'")
+    assert len(rows) and rows.demand_smoothed.isna().all()
+
+
+def test_a_turn_that_is_banned_for_some_hours_is_no_hole():
+    made = site(f"{FIRST} 07:00", 12)
+    points = made.cv_points
+    turns_left = northbound_trips(points) & points.groupby("trip_id").heading_deg.transform("last").between(240, 300)
+    made.cv_points = points[~(turns_left & points.ts.between(local(f"{FIRST} 12:00"), local(f"{FIRST} 16:00")))]
+    assert len(made.cv_points) < len(points) and set(estimate(made).status) == {"ok"}
+
+
+@pytest.mark.parametrize("has_log", [True, False])
+def test_the_night_before_a_thin_feed_began_has_no_estimate(has_log):
+    made, began = site(f"{FIRST} 00:00", 24, penetration=0.03), local(f"{FIRST} 03:00")
+    made.cv_points = made.cv_points[made.cv_points.ts > began]
+    rows = estimate(made if has_log else made.without_log())
+    assert set(rows[rows.cycle_start < began - EDGE].status) == {"cv_feed_gap"}

@@ -57,5 +57,4 @@ def test_the_back_of_a_queue_that_clears_and_of_one_that_is_carried_on():
 def test_delay_and_queue_agree_with_sumo():
     found = against_sumo(penetration=1)
     assert found.delay_s.tolist() == pytest.approx(found.sumo_delay_s.tolist(), rel=0.15)
-    through = found[found.index.str.endswith("TR")]  # SUMO's queue for a left turn ends with its bay.
-    assert through.queue_m.tolist() == pytest.approx(through.sumo_queue_m.tolist(), rel=0.3)
+    assert found.queue_m.tolist() == pytest.approx(found.sumo_queue_m.tolist(), rel=0.3)

@@ -13,10 +13,9 @@ def flagged(made, flag):
 
 
 def test_a_sound_site_raises_no_doubt():
-    assert {flag for flags in estimate(site(hours=12))["flags"] for flag in flags} <= {
+    assert {flag for flags in estimate(site())["flags"] for flag in flags} <= {
         "no_queued_cv",
         "no_queued_cv_at_intersection",
-        "jomap_above_capacity",  # One early CV far back in a queue gives that, at any site.
     }
 
 

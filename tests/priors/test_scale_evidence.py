@@ -42,7 +42,7 @@ def observed(geometry=()):
 def test_a_hand_worked_day_in_its_stored_form():
     stored = ScaleEvidence.from_bytes(scale_evidence(observed(), Events.none()).to_bytes())
     names = ["stops", "pairs", "crossings", "live", "detected", "channel_faults", "interval_s", "chain"]
-    assert [field.name for field in fields(stored)] == [*names, "log_penetration", "untimed_stops"]
+    assert [field.name for field in fields(stored)] == [*names, "untimed_stops"]
     # The second has one CV ahead. The third has two, one abreast. The last is too far behind them all.
     assert stored.pairs.shape == (24, 1, 5) and stored.pairs[0, 0] == pytest.approx([3, 39.5, 1, 3, 1], abs=0.01)
     assert stored.stops.shape == (1, 64, 32) and np.argwhere(stored.stops[0]).tolist() == [[15, 8], [29, 14], [30, 14]]

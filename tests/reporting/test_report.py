@@ -151,7 +151,9 @@ def test_the_commands_write_a_report_and_a_csv_with_no_formula(city, cli, tmp_pa
     assert set(pd.read_csv(tmp_path / "days.csv").intersection_name) == {"'=1+1"}
     cli("export", "calibration", "--out", "scale.csv", "--intersection", "heavy", "--db", city.url_with_password)
     scale = pd.read_csv(tmp_path / "scale.csv")
-    assert len(scale) == 8 and scale.penetration.between(scale.penetration_low, scale.penetration_high).all()
+    assert (
+        len(scale) == 8 and (scale.penetration_low.between(0.07, 0.1) & scale.penetration_high.between(0.1, 0.14)).all()
+    )
 
 
 def test_an_hour_that_passes_twice_is_drawn_twice():

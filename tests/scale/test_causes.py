@@ -105,9 +105,15 @@ def test_two_lanes_with_nearly_all_traffic_in_one_are_not_read_as_two_queues():
     assert (found.calibration.loc[[("NB", "TR"), ("SB", "TR")], "lane_use"] < 0.75).all(), "nearer one lane than two"
 
 
-def test_platoons_that_are_not_tied_to_the_cycle_do_not_inflate_short_queues():
-    found = estimated(signal(volume_scale=0.35, penetration=0.25, upstream_cycle_s=173))
+@pytest.mark.parametrize("seed", range(5))
+def test_platoons_that_are_not_tied_to_the_cycle_do_not_inflate_short_queues(seed):
+    found = estimated(signal(volume_scale=0.35, penetration=0.1, upstream_cycle_s=173, seed=seed))
     assert abs(error(found.cycles)) < TOTAL_BOUND
+
+
+def test_sound_signals_do_not_run_low_or_high():
+    """Each has about 1,500 pairs, so the mean of four is good to under 2%."""
+    assert abs(np.mean([error(estimated(signal(seed=seed)).cycles) for seed in range(4)])) < 0.04
 
 
 @pytest.fixture(scope="module")
@@ -205,10 +211,10 @@ def test_two_towns_keep_their_own_penetrations(apart_m):
 
 
 def test_a_penetration_that_differs_by_approach_is_followed():
-    """One shared penetration would be a third off. It takes many pairs to tell a thin feed from uneven lanes."""
-    by_approach = {"NB": 0.25, "EB": 0.375, "SB": 0.5, "WB": 0.375}
+    """One shared penetration would be a third off."""
+    by_approach = {"NB": 0.12, "EB": 0.18, "SB": 0.24, "WB": 0.18}
     cycles = estimated(signal(penetration=lambda vehicles: vehicles["approach"].map(by_approach))).cycles
-    assert (errors(cycles, "approach")[["NB", "SB"]].abs() < 0.2).all()
+    assert (errors(cycles, "approach")[["NB", "SB"]].abs() < 0.15).all()
 
 
 def test_a_penetration_that_differs_by_time_of_day_is_followed():

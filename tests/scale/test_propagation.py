@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from jomap.scale.propagation import propagate
+from jomap.scale.propagation import Hypothesis, propagate
 
 GRID = np.arange(-200, 201) * 0.025
 
@@ -36,7 +36,10 @@ def test_the_moments_and_the_weights_of_the_priors(likelihoods, tolerance):
     correlations, chances = (0.95, 0.2), (0.7, 0.3)
     # The third value is the first again, and is the one wanted.
     covariances = np.array([[[1, r, 1], [r, 1, r], [1, r, 1]] for r in correlations])
-    found = propagate(covariances, np.log(chances), GRID, np.array(likelihoods))
+    hypotheses = [
+        Hypothesis(np.log(p), one, np.array(likelihoods)) for p, one in zip(chances, covariances, strict=True)
+    ]
+    found = propagate(lambda choice: hypotheses[choice[0]], (2,), (0,), GRID)
     mean, variance, weights = by_integration(correlations, chances, likelihoods)
     assert (found.mean[0], found.covariance[0, 0]) == pytest.approx((mean, variance), abs=tolerance)
     assert found.weights == pytest.approx(weights, abs=tolerance)

@@ -11,26 +11,37 @@ import pytest
 from jomap.pipeline import fingerprints
 from jomap.pipeline.summarise import OwnRows
 from jomap.priors.summary import DaySummary
-from jomap.settings import MethodSettings
+from jomap.settings import MethodSettings, Settings
 from jomap.store.configuration import read_site
 from jomap.store.feeds import StoredFeeds
 from jomap.store.schema import SQL_FOLDER, migrate, require_current
 from tests.support import assert_same_rows, execute, query, run, stored
 
-DUMP = Path(__file__).with_name("released") / "c31c897.sql.xz"
+DUMPS = Path(__file__).with_name("released")
 PRUNED_DAYS, LAST_DAY = ["2025-06-10", "2025-06-11"], date(2025, 6, 12)
 MIGRATIONS = {
     "001_configuration.sql": "0889f73a9191399c",
     "002_sources.sql": "6635c724b936e577",
     "003_results.sql": "8ab8e0e834a414ce",
+    "004_calibration_inputs.sql": "95a465a2610283ad",
+    "005_calibration.sql": "1f058330c5e178f2",
+    "006_repairs.sql": "3018750bccdff452",
+    "007_source_changes.sql": "6cc21cf26e334db7",
+    "008_quarter_hours.sql": "60615e10959d1f20",
+    "009_no_log.sql": "0e31e44c0276a4fc",
+    "010_measures.sql": "1136c13b9e6a467c",
+    "011_partitioned_results.sql": "a065ace128b564af",
 }
 # A database that has applied a file which the package lacks is taken to be from a newer jomap.
 VIEWS = [
     "10_cycle_parts.sql",
+    "15_stored_quarter_hours.sql",
     "20_quarter_hour_sums.sql",
     "30_demand.sql",
     "40_turning_movements.sql",
     "50_data_quality.sql",
+    "60_turn_demand.sql",
+    "70_measures.sql",
 ]
 DERIVED = ("demand_15min", "demand_hourly", "demand_daily", "turning_movements")
 # All but the internal views, and the ledger, whose checksum of a view may change.
@@ -50,15 +61,15 @@ def test_released_sql_files_stay():
     assert all((SQL_FOLDER / "views" / name).is_file() for name in VIEWS)
 
 
-def restored(new_database):
+def restored(new_database, release="c31c897"):
     database = new_database(migrated=False)
-    dump = lzma.decompress(DUMP.read_bytes()).decode()
+    dump = lzma.decompress((DUMPS / f"{release}.sql.xz").read_bytes()).decode()
     execute(database, dump.replace("SET transaction_timeout = 0;", ""))  # Servers before 17 lack it.
     return database
 
 
-def upgraded(new_database):
-    database = restored(new_database)
+def upgraded(new_database, release="c31c897"):
+    database = restored(new_database, release)
     with database.connect() as session:
         migrate(session)
     return database
@@ -112,11 +123,16 @@ def test_partitioning_keeps_what_an_agency_built_on_the_tables(new_database):
         assert session.rows("SELECT DISTINCT approach FROM jomap.cycle_demand") == [{"approach": "NB"}]
 
 
+@pytest.fixture(params=["c31c897", "540d010"])
+def release(request):
+    return request.param
+
+
 @pytest.fixture(params=["this method", "a later method"])
-def in_use(request, new_database, monkeypatch):
+def in_use(request, new_database, monkeypatch, release):
     if request.param == "a later method":
         monkeypatch.setattr(fingerprints, "METHOD_VERSION", fingerprints.METHOD_VERSION + 1)
-    return upgraded(new_database)
+    return upgraded(new_database, release)
 
 
 def test_pruned_days_keep_their_results(in_use):
@@ -136,6 +152,33 @@ def test_the_summaries_of_pruned_days_serve_as_history(in_use):
     remade = priors()
     assert set(zip(remade.day_count, remade.source, strict=True)) == {(3, "history")}
     assert remade.cv_count.tolist() == released.cv_count.tolist()
+
+
+def test_the_evidence_of_scale_of_pruned_days_still_narrows_the_penetration(new_database):
+    def width(history_days):
+        database = upgraded(new_database, "540d010")
+        run(database, str(LAST_DAY), settings=Settings(method={"history_days": history_days}))
+        (row,) = query(database, "SELECT * FROM jomap.runs WHERE service_date = %s", [LAST_DAY])
+        assert row["penetration_low"] < 0.1 < row["penetration_high"]
+        return row["penetration_high"] / row["penetration_low"] - 1
+
+    assert width(28) < 0.85 * width(0)
+
+
+def test_the_tables_of_the_second_release_open_whole(new_database):
+    with restored(new_database, "540d010").connect() as session:
+        columns = {row["relname"]: row["names"] for row in session.rows(RELEASED_COLUMNS)}
+
+        def read(name):
+            # The peak-hour factors of that release were too high.
+            names = ", ".join(one for one in columns[name] if not one.endswith("peak_hour_factor"))
+            with session.transaction():
+                session.execute("SET LOCAL extra_float_digits = -6")
+                return sorted(row["row"] for row in session.rows(f"SELECT ROW({names})::text FROM jomap.{name}"))
+
+        before = {name: read(name) for name in columns}
+        assert before["stored_quarter_hours"] and migrate(session)
+        assert {name: read(name) for name in columns} == before
 
 
 @pytest.fixture(scope="module")

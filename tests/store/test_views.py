@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from jomap.files.peak_hours import peak_hour_factors
 from jomap.files.raw import ReadReport
 from jomap.settings import FileOptions
 from jomap.store.loading import load
@@ -94,6 +95,19 @@ def test_a_hand_worked_peak_hour(database):
         315,
         315 / 480,
     )
+
+
+def test_a_flat_estimate_has_the_peak_hour_factor_that_counts_around_it_would(database):
+    starts = pd.date_range("2025-06-10 16:00", periods=4, freq="15min").astype(str)
+    add_cycles(database, "America/Denver", [("NB", at, 15, 100, None, 150, False) for at in starts])
+    execute(database, "UPDATE jomap.cycle_demand SET error_cycle_sd = 10, error_hour_sd = 5, error_day_sd = 8")
+    counts = np.random.default_rng(0).poisson(100, (4, 20_000))
+    true = np.mean(counts.mean(axis=0) / counts.max(axis=0))
+    (row,) = stored(database, "turning_movements").itertuples()
+    assert row.peak_hour_factor == row.intersection_peak_hour_factor == pytest.approx(true, abs=0.005)
+    turns = stored(database, "turn_demand_15min")
+    on_sheet = peak_hour_factors(turns[["demand"]].to_numpy(), turns[["error_own_sd"]].to_numpy() ** 2)
+    assert on_sheet == pytest.approx([row.peak_hour_factor])
 
 
 @pytest.mark.parametrize(

@@ -25,6 +25,7 @@ def test_the_turn_is_read_from_the_exit(leaving, turn):
         [(0, -8, 200), (60, -8, -400)],  # Opposing.
         [(0, -200, 10), (40, 200, 10)],  # Crossing.
         [(0, 45, -400), (60, 45, 200)],  # On a parallel street.
+        [(0, 25, -400), (60, 25, 200)],  # On one that lies inside the corridor.
         [(0, -200, 10), (20, -8, 10), (50, -8, -300)],  # Turning into the leg.
     ],
 )
@@ -36,6 +37,10 @@ def test_other_traffic_is_no_passage(corners):
 def test_a_trip_that_ends_or_turns_off_on_the_approach_is_counted_as_unfinished(ending):
     traffic = drive((0, 0, -300), *ending)
     assert (len(traffic.passages.turn), traffic.unfinished) == (0, 1)
+
+
+def test_a_trip_that_begins_in_the_lanes_near_the_stop_line_is_a_passage():
+    assert drive((0, 2, -35), (20, 2, 165)).passages.turn.tolist() == [THROUGH]
 
 
 def test_a_trip_that_passes_twice_has_two_passages():

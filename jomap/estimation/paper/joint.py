@@ -79,9 +79,8 @@ def estimate_jointly(observation: Observation, priors: Priors) -> list[JointEsti
         np.zeros((METHOD_COUNT, len(table.movement) + 1)),
     )
     demand = rates * table.length_s  # Eq. 34, with each movement's cycle length.
-    lanes = lanes_in_use[table.movement]
-    queue = queues[JOMAP] * lanes
-    capacity = table.capacity * lanes
+    queue = queues[JOMAP] * lanes_in_use[table.movement]
+    capacity = table.capacity * config.lanes[table.movement]
     estimates = JointEstimates(demand[WMLE], demand[JOMLE], demand[JOMAP], queue, capacity, at_cap)
     return [take(estimates, table.movement == z) for z in range(len(all_cycles))]
 

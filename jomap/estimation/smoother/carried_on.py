@@ -8,8 +8,9 @@ import numpy as np
 
 from jomap.core.arrays import Floats
 from jomap.core.statistics import count_interval
-from jomap.estimation.smoother.estimates import Smoothed, own_variance
+from jomap.estimation.smoother.estimates import Smoothed
 from jomap.estimation.smoother.fit import run_chains
+from jomap.estimation.smoother.parameters import EDGE_VARIANCE
 from jomap.estimation.smoother.parts import by_cycle, cycle_parts
 from jomap.observation.observe import Observation
 from jomap.priors.fit import Priors
@@ -45,7 +46,7 @@ def carried_on(observation: Observation, priors: Priors, rates: Sequence[LastRat
     for z, (lane_group, rate) in enumerate(zip(observation.movements, rates, strict=True)):
         rows = parts.design.movement == z
         cvs, unseen = by_cycle(parts.cvs[rows]), by_cycle(by_part[rows])
-        variance = own_variance(np.maximum(by_cycle(part_variance[rows]), 0), cvs)
+        variance = np.maximum(by_cycle(part_variance[rows]), 0) + EDGE_VARIANCE
         hour_sd, day_sd = rate.hour_sd_share * (cvs + unseen), rate.day_sd_share * (cvs + unseen)
         low, high = count_interval(unseen, variance + hour_sd**2 + day_sd**2)
         errors, never = (np.sqrt(variance), hour_sd, day_sd), np.zeros(len(cvs))

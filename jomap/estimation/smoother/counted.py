@@ -5,17 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from jomap.core.arrays import Floats
-from jomap.scale.counts import CountedSpan
+from jomap.scale.counts import LEAST_COVER, CountedSpan
+from jomap.scale.parameters import PARAMETERS
 from jomap.signals.cycles import Cycles
 
 _LONGEST_STRETCH_S = 3_600
 """Counts are joined up to this. Assumed: they are of vehicles that leave, so short ones say little of arrivals."""
-_COUNT_SD = 0.02
-"""Assumed: count firms promise about 2%."""
 _EDGE_SD_CYCLES = 0.4
 """Assumed: the queue at the two ends of a stretch differs by this share of a cycle's demand."""
-_LEAST_COVER = 0.95
-"""Assumed: of a stretch, the share that valid cycles must cover."""
 
 
 def fitted_to_counts(
@@ -26,9 +23,9 @@ def fitted_to_counts(
     for start_s, end_s, vehicles in _stretches([span for span in spans if span.is_whole_movement]):
         inside_s = np.clip(np.minimum(cycles.end_s, end_s) - np.maximum(cycles.start_s, start_s), 0, None)
         share = inside_s / cycles.length_s
-        if inside_s.sum() >= _LEAST_COVER * (end_s - start_s) and share @ unseen > 0:
+        if inside_s.sum() >= LEAST_COVER * (end_s - start_s) and share @ unseen > 0:
             doubt = share @ variance + (share @ shared_sd) ** 2
-            noise = (_COUNT_SD * vehicles) ** 2 + (_EDGE_SD_CYCLES * vehicles / share.sum()) ** 2 + 1
+            noise = (PARAMETERS.count_sd * vehicles) ** 2 + (_EDGE_SD_CYCLES * vehicles / share.sum()) ** 2 + 1
             factor += share * doubt / (doubt + noise) * (vehicles - share @ (cvs + unseen)) / (share @ unseen)
     return np.asarray(unseen * np.maximum(1 + factor, 0))
 

@@ -1,4 +1,4 @@
-"""Each cycle's demand and its interval: the chain's cycles, brought to the movement's total."""
+"""Each cycle's demand and its interval: its CVs, and the unseen vehicles that the fit gives it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -12,9 +12,9 @@ from jomap.core.statistics import Z_90, count_interval
 from jomap.estimation.smoother import parameters
 from jomap.estimation.smoother.counted import fitted_to_counts
 from jomap.estimation.smoother.fit import Fit, fit_smoother
+from jomap.estimation.smoother.level import Level, level_of, ratio_prior
 from jomap.estimation.smoother.limits import within_capacity
 from jomap.estimation.smoother.parts import by_cycle, cycle_parts
-from jomap.estimation.smoother.totals import Totals, movement_totals, ratio_prior
 from jomap.observation.assumptions import Doubts
 from jomap.observation.observe import Observation
 from jomap.priors.fit import Priors
@@ -60,44 +60,34 @@ def smooth(
     calibration: Calibration,
     history: Sequence[DaySummary],
     today: DaySummary | None,
-) -> tuple[list[Smoothed], Totals]:
+) -> tuple[list[Smoothed], Level]:
     """The observation must have a CV."""
-    day = observation.config.day
     parts = cycle_parts(observation, priors)
-    ratio = ratio_prior(parts, calibration, day)
-    fit = fit_smoother(parts, doubts.modelled, ratio, history, today)
-    totals = movement_totals(fit, ratio, calibration, history, today, day)
-    return [_movement(fit, totals, observation, doubts, calibration, z) for z in range(parts.movements)], totals
-
-
-def own_variance(chain_variance: Floats, cvs: Floats) -> Floats:
-    """Of a cycle's demand: what the chain leaves, the cycle's own rate, and CVs at its edges."""
-    at_edges = parameters.EDGE_VARIANCE_PER_CYCLE + parameters.EDGE_VARIANCE_PER_CV * cvs
-    return chain_variance + (chain_variance * parameters.CYCLE_SD) ** 2 + at_edges
+    fit = fit_smoother(parts, doubts.modelled, ratio_prior(parts, calibration, observation), history, today)
+    level = level_of(fit, calibration)
+    return [_movement(fit, level, observation, doubts, calibration, z) for z in range(parts.movements)], level
 
 
 def _movement(
-    fit: Fit, totals: Totals, observation: Observation, doubts: Doubts, calibration: Calibration, z: int
+    fit: Fit, level: Level, observation: Observation, doubts: Doubts, calibration: Calibration, z: int
 ) -> Smoothed:
     lane_group, rows = observation.movements[z], fit.parts.design.movement == z
     valid = lane_group.cycles.answerable
     if not valid.any():
         return Smoothed.spread(valid)
     cycles = take(lane_group.cycles, valid)
-    cvs, by_chain, variance = (by_cycle(values[rows]) for values in (fit.parts.cvs, fit.unseen, fit.unseen_variance))
-    factor = totals.unseen[z] / max(by_chain.sum(), 1e-9)
-    unseen, variance = factor * by_chain, factor * variance
+    by_part = fit.parts.cvs[rows], *((values * fit.true_share)[rows] for values in (fit.unseen, fit.unseen_variance))
+    cvs, unseen, variance = map(by_cycle, by_part)
+    red_share = by_part[1][::2] / np.maximum(unseen, 1e-9)
 
     # The variance of the unseen count is also its slope in the log rate.
     hourly_sd = calibration.hourly.sd[observation.config.day.hour(cycles.middle_s)]
     hour_sd = np.hypot(variance * np.sqrt(fit.unseen_log_variance[rows][::2]), unseen * hourly_sd)
-    day_sd = (cvs + unseen) * totals.log_sd[z]
-    variance = own_variance(variance, cvs)
+    day_sd = (cvs + unseen) * level.log_sd[z]
 
-    # An error in an inferred red moves arrivals between cycles, and changes the time over which its queue formed.
+    # An error in an inferred red moves arrivals between cycles.
     mistimed = (cvs + unseen) * cycles.doubt_s / cycles.length_s
-    variance += mistimed + mistimed**2 + parameters.STRETCH_BUNCHING * unseen * ~cycles.ok
-    day_sd = np.hypot(day_sd, mistimed)
+    variance += parameters.EDGE_VARIANCE + mistimed + mistimed**2 + parameters.STRETCH_BUNCHING * unseen * ~cycles.ok
 
     spans = [span for span in calibration.counted if span.movement == z]
     unseen = fitted_to_counts(cycles, spans, cvs, unseen, variance, np.hypot(hour_sd, day_sd))
@@ -114,5 +104,5 @@ def _movement(
     low, high = count_interval(possible, variance + hour_sd**2 + day_sd**2)
     errors = np.sqrt(variance), hour_sd, day_sd
     left_over, held = fit.left_over[rows][1::2], possible < _NOTABLE_CUT * unseen
-    in_red = fit.parts.cvs[rows][::2] + fit.unseen[rows][::2] * possible / np.maximum(by_chain, 1e-9)
+    in_red = by_part[0][::2] + red_share * possible
     return Smoothed.spread(valid, [cvs + possible, cvs + low, cvs + high, *errors, left_over, held, counted, in_red])

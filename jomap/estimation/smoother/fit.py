@@ -12,23 +12,20 @@ from jomap.estimation.smoother.queue_chain import unseen_arrivals
 from jomap.estimation.smoother.rate_field import Curvature
 from jomap.estimation.smoother.rate_prior import RatePrior, rate_prior
 from jomap.priors.summary import DaySummary
+from jomap.scale.chain import DEGREES
 
 _MOST_ROUNDS = 15
 """Numerical: a fit usually settles in three to six."""
-_SETTLED = 0.003
-"""Numerical: the mean change of the log rates at which the fit stops."""
-_SETTLING_WEIGHT_OF_CVS = 0.1
-"""Numerical: keeps that mean defined when every vehicle reports."""
+_SETTLED = 0.01
+"""Numerical: the mean change of the log rates that is the fit's last step."""
 _LARGEST_STEP = 0.7
 """Numerical: no rate more than doubles in one round."""
 _NEGLIGIBLE = 1e-5
 """Numerical: the chance below which the chains drop a queue length."""
-_LEAST_FIRST_RATIO = 0.005
-"""Numerical: unseen vehicles per CV to start from, when the queues show none."""
 _LEAST_INFORMATION = 0.05
 """Numerical: the least curvature of a part, as a share of its mean, so that the step stays finite."""
 _CARRIED_INFORMATION = 0.5
-"""The share of the remaining variance that a carried queue takes from a sum of cycles. Fitted on simulation."""
+"""The share of the remaining variance that a carried queue takes from a sum of cycles. Set on simulation."""
 
 
 @dataclass(frozen=True)
@@ -39,10 +36,12 @@ class Fit:
     level: Floats
     """g at each knot, less its prior mean."""
     departures: Floats
-    """By movement: the prior mean plus d at each knot, and then b."""
+    """By movement: the prior mean plus d at each knot, then b, and then β less its prior mean."""
     ratio_shift: float
-    """r less its prior mean."""
+    """β's part that all movements share."""
     ratio_variance: float
+    true_share: Floats
+    """The unseen vehicles that there are for each one that the chain reads. The next five are as it reads them."""
     cv_mean: Floats
     unseen_mean: Floats
     """The Poisson means of the rates."""
@@ -55,6 +54,8 @@ class Fit:
     """The slope and the curvature of the readings' log likelihood in the log rate of unseen vehicles."""
     unseen_log_variance: Floats
     """The posterior variance of the log rate of unseen vehicles."""
+    log_rate_covariance: Floats
+    """By movement: of the log of the day's mean number of CVs."""
     timing_precision: Floats
     """By movement: what the day adds to the precision of b."""
 
@@ -71,7 +72,10 @@ class RatioPrior:
     mean: Floats
     """Of r, by part."""
     sd: float
-    """Of one shift of them all."""
+    """Of the part of β that all movements share."""
+    bias: Floats
+    bias_sd: Floats
+    """Of each movement's β."""
 
 
 def fit_smoother(
@@ -79,12 +83,11 @@ def fit_smoother(
 ) -> Fit:
     """There must be a CV in some part.
 
-    A movement that is not `modelled` does not queue as the chain assumes, so its CVs are scaled up by the penetration
-    that the others show.
+    A movement that is not `modelled` does not queue as the chain assumes, so its CVs alone are scaled up.
     """
     mean_cv_rate = parts.cvs.sum() / parts.exposure_s.sum()
     with one_thread():
-        prior = rate_prior(parts.knot_slots, parts.movements, mean_cv_rate, history, today, ratio.sd)
+        prior = rate_prior(parts.knot_slots, parts.movements, mean_cv_rate, history, today, ratio.sd, ratio.bias_sd)
         return _newton(parts, modelled, ratio, prior)
 
 
@@ -92,17 +95,20 @@ def _newton(parts: Parts, modelled: Bools, ratio: RatioPrior, prior: RatePrior) 
     design, precision = parts.design, prior.precision
     expected = parts.exposure_s * np.exp(design.log_rates(np.zeros(len(precision.shared)), prior.mean))
     shared, departures = precision.fit_counts(design, parts.cvs, expected)
-    shared[-1] = _first_shift(parts, modelled, ratio)
     for rounds in range(1, _MOST_ROUNDS + 1):
         cv_mean = expected * np.exp(design.log_rates(shared, departures))
-        unseen_mean = cv_mean * np.exp(ratio.mean + shared[-1])
+        bias = (ratio.bias + shared[-1] + departures[:, -1])[design.movement]
+        unseen_mean = cv_mean * np.exp(ratio.mean + bias)
+        # Student's t, by reweighting: a movement whose queues are far from its CVs lets go of them.
+        precision.departures[:, -1, -1] = (DEGREES + 1) / (DEGREES * ratio.bias_sd**2 + departures[:, -1] ** 2)
         unseen, variance, left_over = run_chains(parts, modelled, unseen_mean)
         information = _unseen_information(unseen_mean, variance, left_over)
         curvature = Curvature(precision, design, cv_mean, information)
         shared_step, step = curvature.newton_step(shared, departures, parts.cvs - cv_mean, unseen - unseen_mean)
-        change = design.log_rates(shared_step, step) + shared_step[-1]
-        damping = min(1.0, _LARGEST_STEP / max(np.abs(change).max(), 1e-12))
-        settled = np.average(np.abs(change), weights=unseen_mean + _SETTLING_WEIGHT_OF_CVS * cv_mean) < _SETTLED
+        bias_change = (shared_step[-1] + step[:, -1])[design.movement]
+        change = design.log_rates(shared_step, step) + bias_change
+        damping = min(1.0, _LARGEST_STEP / max(np.abs(change).max(), np.abs(bias_change).max(), 1e-12))
+        settled = np.average(np.abs(change) + np.abs(bias_change), weights=unseen_mean + cv_mean) < _SETTLED
         if settled or rounds == _MOST_ROUNDS:
             break
         shared = shared + damping * shared_step
@@ -114,6 +120,7 @@ def _newton(parts: Parts, modelled: Bools, ratio: RatioPrior, prior: RatePrior) 
         departures=departures + prior.mean,
         ratio_shift=float(shared[-1] + damping * shared_step[-1]),
         ratio_variance=float(curvature.shared_covariance[-1, -1]),
+        true_share=np.exp(-bias - damping * bias_change),
         cv_mean=cv_mean,
         unseen_mean=unseen_mean,
         unseen=np.maximum(unseen + variance * damping * change, 0),
@@ -122,17 +129,9 @@ def _newton(parts: Parts, modelled: Bools, ratio: RatioPrior, prior: RatePrior) 
         unseen_score=unseen - unseen_mean,
         unseen_information=information,
         unseen_log_variance=curvature.unseen_log_variance(),
+        log_rate_covariance=curvature.log_rate_covariance(cv_mean),
         timing_precision=curvature.timing_precision,
     )
-
-
-def _first_shift(parts: Parts, modelled: Bools, ratio: RatioPrior) -> float:
-    """A starting point that needs no model: the CVs among the vehicles queued ahead of other CVs."""
-    chains = [chain for z, chain in parts.chains.items() if modelled[z]]
-    cvs = sum(chain.cvs_ahead for chain in chains) + 1
-    vehicles = sum(chain.vehicles_ahead for chain in chains) + 1 + np.exp(ratio.mean.mean())
-    shift = np.log(max(vehicles / cvs - 1, _LEAST_FIRST_RATIO)) - ratio.mean.mean()
-    return float(np.clip(shift, -4 * ratio.sd, 4 * ratio.sd))
 
 
 def run_chains(parts: Parts, modelled: Bools, unseen_mean: Floats) -> Floats:

@@ -21,7 +21,7 @@ _MOST_PASSES = 20
 def within_capacity(lane_group: MovementObservation, rounds: Floats, cvs: Floats, unseen: Floats) -> Floats:
     """Arrays are by valid cycle. `rounds` is the vehicles that a lane can send in each."""
     cycles, ok = lane_group.cycles, lane_group.cycles.ok
-    lanes = max(lane_group.movement.lanes, lane_group.geometry.lanes_in_use)
+    lanes = lane_group.movement.lanes
     capacity = _CAPACITY_MARGIN * lanes * rounds
     end_s = cycles.end_s[ok]
 
@@ -48,10 +48,12 @@ def _trimmed(cvs: Floats, unseen: Floats, capacity: Floats, longest: Floats, aft
             queue, busy_from = 0.0, k
         queue = max(queue + cvs[k] + unseen[k] - capacity[k], 0.0)
         for _ in range(_MOST_PASSES):
-            total = unseen[busy_from : k + 1].sum()
+            busy = slice(busy_from, k + 1)
+            excess = np.minimum(np.maximum(cvs[busy] + unseen[busy] - capacity[busy], 0.0), unseen[busy])
+            total = excess.sum()
             if queue <= longest[k] + 1e-6 or total == 0:
                 break
-            unseen[busy_from : k + 1] *= max(1 - (queue - longest[k]) / total, 0.0)
+            unseen[busy] -= excess * min((queue - longest[k]) / total, 1.0)
             queue = 0.0
             for j in range(busy_from, k + 1):
                 if queue == 0:

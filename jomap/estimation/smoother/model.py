@@ -9,8 +9,9 @@ A movement's demand in a cycle is its CVs, which are counted, plus its unseen ve
 
 e_i is the part's seconds, weighted by the arrival profile η. g is the level that the signal's movements share, and
 d_z the movement's departure from it. x_i are features of the cycle's own timing, and b_z their effects. r is the log
-ratio of unseen vehicles to CVs, so the penetration is 1 / (1 + exp(r)). The network stage gives r for each movement
-and hour, and one shift of them all is fitted.
+ratio of unseen vehicles to CVs, so the penetration is 1 / (1 + exp(r)). The scale gives r for each movement and
+hour, and so sets the level. The queue below shapes it, but reads exp(β_z) unseen vehicles for each one that there is:
+platoons, lanes and the spacing all put it off. The scale also says what β_z is likely to be.
 
 A stretch with no known cycle has two halves in place of those parts, with x_i = 0 and no queue.
 
@@ -32,12 +33,13 @@ passed on green without stopping shows that the queue was short. With Q counted 
     p(passes | Q) = 1 / (1 + (Q / k)⁴)           k is the queue that stops half of all drivers
 
 **Priors.** g and d_z are Gaussian processes over the day, held at knots a quarter-hour apart. Each is a typical day,
-fitted to earlier days, plus today's departure from that. b_z and r are Gaussian, and earlier days narrow b_z too.
+fitted to earlier days, plus today's departure from that. b_z is Gaussian, and earlier days narrow it too.
+β_z has heavy tails, so a queue that the CVs do not bear out, as behind a blocked exit, is not taken for traffic.
 
-**Fit.** Newton's method finds the most probable g, d, b and r. In each round, the forward-backward algorithm gives
+**Fit.** Newton's method finds the most probable g, d, b and β. In each round, the forward-backward algorithm gives
 the mean m_i and the variance v_i of each part's unseen vehicles, given all readings. With μ_i their Poisson mean, the
-log likelihood has the slope m_i - μ_i in log μ_i, and about the curvature μ_i - v_i. A part's demand is CVs_i + m_i,
-once `totals`, `counted` and `limits` have set the level of the m_i.
+log likelihood has the slope m_i - μ_i in log μ_i, and about the curvature μ_i - v_i. A part's demand is
+CVs_i + m_i exp(-β_z), given any count of it (`counted`) and within what its greens could serve (`limits`).
 """
 
 from typing import NamedTuple

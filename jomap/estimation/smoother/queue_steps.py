@@ -11,7 +11,6 @@ from jomap.core.statistics import SD_PER_MEDIAN_ERROR
 from jomap.estimation.smoother import parameters
 from jomap.estimation.smoother.model import BLIND_CV, FREE_PASS, FRESH_START, NO_CV, QUEUE_READING, Steps
 from jomap.observation.observe import MovementObservation
-from jomap.observation.queueing import ahead_of_last_cvs
 from jomap.priors.discharge import UNUSED_YELLOW_S
 from jomap.priors.fit import Priors
 from jomap.priors.profile import RED_BINS, cumulative_profile_s, profile_integral_s
@@ -31,9 +30,6 @@ class MovementChain:
     """By part."""
     rounds: Floats
     """By cycle: the vehicles that its green can serve from one lane."""
-    cvs_ahead: float
-    vehicles_ahead: float
-    """Of the last CV in each queue. Their ratio is the penetration, whatever the arrival process."""
 
 
 @dataclass(frozen=True)
@@ -92,9 +88,7 @@ def movement_chain(lane_group: MovementObservation, priors: Priors, period: Ints
         spread=np.insert(np.ones(len(served)), at, spread),
     )
     cv_counts = np.bincount(part[at + np.arange(len(at))], minlength=2 * len(cycles)).astype(np.float64)
-    cvs_ahead, last_positions = ahead_of_last_cvs(cvs.final_cycle, final_position)
-    vehicles_ahead = np.sum(lanes * last_positions + SHORTER_LANE_VEH * max(lanes - 1, 0))
-    return MovementChain(steps, red_share, cv_counts, service.rounds, float(cvs_ahead), float(vehicles_ahead))
+    return MovementChain(steps, red_share, cv_counts, service.rounds)
 
 
 def _service(cycles: Cycles, first_crossing_s: Floats, headway_s: Floats) -> _Service:
@@ -122,15 +116,12 @@ def _final_positions(lane_group: MovementObservation, service: _Service) -> tupl
     """Each CV's final position from both its stop and its crossing time, and the noise that their difference shows."""
     cvs = lane_group.cvs
     by_time = (cvs.cross_s - service.first_s[cvs.final_cycle]) / service.headway_s[cvs.final_cycle]
-    apart = (by_time - cvs.final_position) / np.sqrt(1 + cvs.final_position / parameters.DISAGREEMENT_DOUBLES_AT_VEH)
+    apart = by_time - cvs.final_position
     noise = SD_PER_MEDIAN_ERROR * np.median(np.r_[np.abs(apart[np.isfinite(apart)]), parameters.USUAL_DISAGREEMENT_VEH])
-    correction = np.where(
-        np.abs(apart) < parameters.WILD_DISAGREEMENT_SD * noise,
-        parameters.CROSSING_WEIGHT * (by_time - cvs.final_position),
-        0,
+    apart = np.where(np.abs(apart) < parameters.WILD_DISAGREEMENT_SD * noise, apart, 0)
+    return cvs.final_position + parameters.CROSSING_WEIGHT * apart, max(
+        float(noise), parameters.LEAST_READING_ERROR_VEH
     )
-    error = max(parameters.STOP_SHARE_OF_DISAGREEMENT * float(noise), parameters.LEAST_READING_ERROR_VEH)
-    return cvs.final_position + correction, error
 
 
 def _readings(
@@ -146,14 +137,8 @@ def _readings(
     position = np.where(left_behind, cvs.position, final_position)
     green = np.where(left_behind, cvs.cycle, cvs.final_cycle)
     rounds_between = service.rounds_before_green(green) - service.rounds_before(cvs.cycle, cvs.arrival_s)
-    variance = (
-        noise**2
-        + parameters.LENGTH_VARIANCE * np.abs(position)
-        + parameters.SERVICE_VARIANCE * np.maximum(rounds_between, 0)
-    )
-    variance += (lane_group.movement.lanes > 1) * (
-        parameters.LANE_VARIANCE_AT_LINE + parameters.LANE_VARIANCE_PER_VEHICLE * np.abs(position)
-    )
+    variance = noise**2 + parameters.LENGTH_VARIANCE * np.abs(position) + parameters.LANE_VARIANCE * (lanes > 1)
+    variance += parameters.SERVICE_VARIANCE * np.maximum(rounds_between, 0)
     variance *= 1 + parameters.SHARED_ERROR * np.maximum(np.bincount(cvs.cycle, cvs.stopped)[cvs.cycle] - 1, 0)
     has_reading = np.isfinite(position) & (green >= cvs.cycle)
     passed_freely = cvs.passed_freely & (cvs.arrival_s >= lane_group.cycles.green_start_s[cvs.cycle])

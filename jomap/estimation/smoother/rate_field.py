@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
 
-from jomap.core.arrays import Floats, Ints
+from jomap.core.arrays import Floats, Ints, totals
 from jomap.core.kernels import at, kernel
 
 _MOST_ROUNDS = 20
@@ -27,7 +27,7 @@ class FieldPrior:
 
     shared: Floats
     departures: Floats
-    """For each movement, over its knots and then its timing effects."""
+    """For each movement, over its knots, its timing effects, and last its own part of that ratio."""
 
     def fit_counts(self, design: "Design", counts: Floats, expected: Floats) -> tuple[Floats, Floats]:
         """Poisson regression: the departures from the prior mean, at which `expected` counts are expected."""
@@ -79,6 +79,8 @@ class Curvature:
         size = prior.departures.shape[:2]
         data = _outer_sums(*self._rows, cv_information + unseen_information, *size)
         with_ratio = _sums(*self._rows, unseen_information, *size)
+        with_ratio[:, -1] = totals(design.movement, size[0], unseen_information)
+        data[:, -1] = data[:, :, -1] = with_ratio
         self._coupling = np.concatenate([data[:, :, :knots], with_ratio[:, :, None]], axis=2)
         self._departure_covariance = inverse(prior.departures + data)
         self._pull = self._departure_covariance @ self._coupling
@@ -97,6 +99,7 @@ class Curvature:
     ) -> tuple[Floats, Floats]:
         """The change in both sets of parameters, which are departures from their prior means."""
         by_movement = _sums(*self._rows, cv_score + unseen_score, *departures.shape)
+        by_movement[:, -1] = totals(self._design.movement, len(departures), unseen_score)
         departure_score = by_movement - np.einsum("zij,zj->zi", self._prior.departures, departures)
         shared_score = (
             np.r_[by_movement[:, : self._knots].sum(axis=0), unseen_score.sum()] - self._prior.shared @ shared
@@ -108,18 +111,26 @@ class Curvature:
     def unseen_log_variance(self) -> Floats:
         """The posterior variance of each row's log rate of unseen vehicles, timing effects aside."""
         knots = self._knots
-        through_shared = -self._pull[:, :knots] + np.c_[np.eye(knots), np.ones(knots)]
+        through_shared = np.c_[np.eye(knots), np.ones(knots)] - self._pull[:, :knots] - self._pull[:, -1:]
         variance = ((through_shared @ self.shared_covariance) * through_shared).sum(axis=2)
-        variance += np.diagonal(self._departure_covariance, axis1=1, axis2=2)[:, :knots]
+        own = self._departure_covariance
+        variance += np.diagonal(own, axis1=1, axis2=2)[:, :knots] + 2 * own[:, -1, :knots] + own[:, -1, -1:]
         return np.asarray(variance[self._design.movement, self._design.nearest_knot])
+
+    def log_rate_covariance(self, weight: Floats) -> Floats:
+        """By movement, the posterior covariance of the weighted mean of its rows' log CV rates."""
+        knots, (movements, size) = self._knots, self._prior.departures.shape[:2]
+        mean = _sums(*self._rows, weight, movements, size)
+        mean /= np.maximum(mean[:, :knots].sum(axis=1, keepdims=True), 1e-12)
+        through_shared = np.c_[mean[:, :knots], np.zeros(movements)] - np.einsum("zi,zij->zj", mean, self._pull)
+        own = np.einsum("zi,zij,zj->z", mean, self._departure_covariance, mean)
+        return np.asarray(through_shared @ self.shared_covariance @ through_shared.T + np.diag(own))
 
     @property
     def timing_precision(self) -> Floats:
         """For each movement, what the data add to the precision of its timing effects."""
-        knots = self._knots
-        return np.asarray(
-            inverse(self._departure_covariance[:, knots:, knots:]) - self._prior.departures[:, knots:, knots:]
-        )
+        block = np.s_[:, self._knots : -1, self._knots : -1]
+        return np.asarray(inverse(self._departure_covariance[block]) - self._prior.departures[block])
 
 
 def inverse(matrices: Floats) -> Floats:
@@ -141,12 +152,6 @@ def block_diagonal(upper: Floats, lower: Floats) -> Floats:
     joined = np.zeros((*np.broadcast_shapes(upper.shape[:-2], lower.shape[:-2]), size, size))
     joined[..., :split, :split], joined[..., split:, split:] = upper, lower
     return joined
-
-
-def matern(knots_h: Floats, sd: float, scale_h: float) -> Floats:
-    """The Matérn 3/2 covariance sd² (1 + a) exp(-a), with a = √3 |Δt| / scale: smooth, yet able to follow a peak."""
-    apart = np.sqrt(3) * np.abs(knots_h[:, None] - knots_h) / scale_h
-    return np.asarray(sd**2 * (1 + apart) * np.exp(-apart))
 
 
 @kernel
@@ -171,7 +176,7 @@ def _sums(
     movement: Ints, knot: Ints, fraction: Floats, features: Floats, weight: Floats, movements: int, size: int
 ) -> Floats:
     sums = np.zeros((movements, size))
-    knots = size - features.shape[1]
+    knots = size - features.shape[1] - 1
     for row in range(len(movement)):
         z = movement[row]
         sums[z, knot[row]] += weight[row] * (1 - fraction[row])
@@ -187,7 +192,7 @@ def _outer_sums(
 ) -> Floats:
     sums = np.zeros((movements, size, size))
     count = features.shape[1]
-    knots = size - count
+    knots = size - count - 1
     for row in range(len(movement)):
         z, below, above = at(movement[row]), at(knot[row]), at(knot[row] + 1)
         to_below, to_above = weight[row] * (1 - fraction[row]), weight[row] * fraction[row]

@@ -11,7 +11,7 @@ from jomap.signals.cycles import Cycles
 FEATURES = 9
 """Their number and order are a stored format, as summaries hold their effects."""
 _NEIGHBOURHOOD_S = 1_500
-"""The standard deviation of the window in which a cycle's neighbours set what is usual. Fitted on simulation."""
+"""The standard deviation of the window in which a cycle's neighbours set what is usual. Set on simulation."""
 _GRID_S = 300
 """Numerical: the step of that window."""
 _QUIETEST = 0.1

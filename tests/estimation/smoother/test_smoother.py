@@ -13,6 +13,7 @@ from jomap.estimation.smoother.fit import RatioPrior, fit_smoother
 from jomap.estimation.smoother.parts import by_cycle, cycle_parts
 from jomap.observation.queueing import Cvs
 from jomap.priors.profile import BINS
+from jomap.reporting import pages
 from jomap.settings import MethodSettings
 from jomap.signals.cycles import Cycles
 from jomap.site.configuration import SiteConfig
@@ -68,7 +69,13 @@ def test_penetration_and_rates_are_recovered_from_the_models_own_data(penetratio
         profile=ones[..., None] * np.ones(BINS), discharge=SimpleNamespace(headway_s=2 * ones, first_crossing_s=ones)
     )
     parts, first_guess = cycle_parts(observation, priors), np.log(19)
-    fit = fit_smoother(parts, np.ones(4, bool), RatioPrior(np.full(len(parts.cvs), first_guess), 2), [], None)
+    fit = fit_smoother(
+        parts,
+        np.ones(4, bool),
+        RatioPrior(np.full(len(parts.cvs), first_guess), 2, np.zeros(4), np.full(4, 0.01)),
+        [],
+        None,
+    )
     assert expit(-first_guess - fit.ratio_shift) == pytest.approx(penetration, rel=0.07)
     assert 0.005 < np.sqrt(fit.ratio_variance) < 0.07
     for demand, rate in zip(by_cycle(parts.cvs + fit.unseen).reshape(4, -1), rates, strict=True):
@@ -92,8 +99,8 @@ def test_penetration_is_stored_and_too_few_cvs_are_flagged(database):
     load_site(database, site(hours=6))
     run(database, "2025-06-10")
     (row,) = stored(database, "runs").itertuples()
-    assert row.penetration_low < row.penetration < row.penetration_high and abs(row.penetration - 0.1) < 0.01
-    assert not has_flag(stored(database).query("lanes == 2"), "few_cvs").any()
+    assert 0.08 < row.penetration_low < 0.1 < row.penetration_high < 0.125 and abs(row.penetration - 0.1) < 0.01
+    assert not has_flag(stored(database), "few_cvs").any()
     sparse = estimate(site(hours=1, penetration=0.01)).query("status == 'ok'")
     assert len(sparse) and has_flag(sparse, "few_cvs").all()
 
@@ -107,3 +114,17 @@ def test_a_movement_that_no_cv_made_has_an_estimate_if_others_followed_its_line(
     assert rows.groupby("approach").status.agg(set).to_dict() == {"NB": {"ok"}, "far": {"no_cvs_on_movement"}}
     on_line = rows.query("approach == 'NB'")
     assert 0 < on_line.demand_smoothed.sum() < 15 and has_flag(on_line, "few_cvs").all()
+
+
+@pytest.mark.parametrize(("penetration", "is_unsure"), [(0.01, True), (0.1, False)])
+def test_a_level_on_thin_evidence_is_called_unsure_with_what_would_mend_it(database, penetration, is_unsure):
+    made = site(hours=6, penetration=penetration)
+    load_site(database, made)
+    run(database, "2025-06-10")
+    (quality,) = stored(database, "data_quality").itertuples()
+    assert quality.level_unsure == is_unsure
+    assert set(has_flag(stored(database).query("status == 'ok'"), "level_unsure")) == {is_unsure}
+    mend = "more days of data, or a count at signal 1"
+    assert (mend in str(quality.reason)) == (mend in " ".join(estimate(made).attrs["notices"])) == is_unsure
+    with database.connect() as session:
+        assert (">Level unsure</b>" in pages.report(session, [], None)) == is_unsure

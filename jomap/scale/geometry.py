@@ -15,6 +15,8 @@ from jomap.site.geometry import approach_line
 
 _LOG_SPACINGS = np.arange(-40, 41) / 100
 """Numerical: those that are tried for each signal, against its area's."""
+_ROUNDS, _SETTLED = 5, 0.03
+"""Numerical: the first cars and the pattern are fitted in turn, until its spacing and blur change by less."""
 
 
 @dataclass(frozen=True)
@@ -60,9 +62,11 @@ def area_geometry(records: Sequence[SignalRecord], parameters: ScaleParameters) 
     stops, untimed = np.concatenate([one.stops for one in records]), np.vstack([one.untimed_stops for one in records])
     default_m = configs[0].method.default_jam_spacing_m
     shape = prior_shape(default_m)
-    for _ in range(2):  # The fronts and the pattern are fitted in turn.
+    for _ in range(_ROUNDS):
         lined_up = align(stops, untimed, shape, parameters)
-        shape, log_spacing_sd = fit_pattern(lined_up.stops.sum(axis=0), default_m)
+        last, (shape, log_spacing_sd) = shape, fit_pattern(lined_up.stops.sum(axis=0), default_m)
+        if abs(shape.log_spacing - last.log_spacing) + abs(shape.log_position_sd - last.log_position_sd) < _SETTLED:
+            break
 
     # Each signal takes the spacing that fits the stops around it, so two towns keep their own.
     tried = np.array([shape._replace(log_spacing=shape.log_spacing + by) for by in _LOG_SPACINGS])

@@ -13,6 +13,7 @@ errors that all queues share. That is how one counted signal mends its area.
 
 from dataclasses import dataclass
 from functools import cache
+from math import prod
 
 import numpy as np
 
@@ -71,11 +72,12 @@ def pool_penetration(
     def hypothesis(choice: Choice) -> Hypothesis:
         chosen = [among[index] for among, index in zip(sizes, choice[2:], strict=True)]
         covariance = sum((one.sd**2 * term for one, term in zip(chosen, terms, strict=True)), fixed)
-        return Hypothesis(sum(np.log(one.chance) for one in chosen), covariance, likelihoods(*choice[:2]))
+        chance = parameters.wrong_input_chance ** (choice[0] == len(parameters.habits))
+        return Hypothesis(np.log(chance * prod(one.chance for one in chosen)), covariance, likelihoods(*choice[:2]))
 
-    choices = len(parameters.habits), len(parameters.flawed_shares), *map(len, sizes)
+    choices = len(queues.lane_chance), len(queues.fill_chance), *map(len, sizes)
     posterior = propagate(
-        hypothesis, choices, (choices[0] // 2, 0, 0, 0, 0), LOG_PENETRATIONS - np.log(USUAL_PENETRATION)
+        hypothesis, choices, (len(parameters.habits) // 2, 0, 0, 0, 0), LOG_PENETRATIONS - np.log(USUAL_PENETRATION)
     )
     is_wrong = (posterior.cavities[size:] * (wrong - right)).sum(axis=1) > 0
     return PooledPenetration(

@@ -17,6 +17,7 @@ import numpy as np
 from jomap.core.arrays import Floats, Ints, totals
 from jomap.scale.chain import ChainReading, student
 from jomap.scale.pairs import QueuePairs, poisson_likelihood
+from jomap.site.records import TURNS
 
 STEP = 0.025
 """Numerical: of the grids of logarithms below."""
@@ -74,19 +75,32 @@ class QueueLikelihood:
         return along.astype(np.int64) + len(_LOG_USES) * np.arange(len(self.by_product)), along % 1
 
 
+def _lane_prior(pairs: QueuePairs, cvs_by_turn: Floats) -> Floats:
+    """By habit, way and movement. A last habit is the users': to give each through movement a lane too many."""
+    parameters, lanes = pairs.parameters, pairs.lanes
+    is_through = cvs_by_turn[:, TURNS.index("T")] > 0
+    fullest = np.ones((len(parameters.habits) + 1, 1, len(lanes)))
+    fullest[-1] -= is_through / np.maximum(lanes - 1, 1)
+    # The longer the queue, the more it pays to take the shortest lane.
+    slope = np.multiply.outer([*parameters.habits, max(parameters.habits)], pairs.mean_rank**2)[:, None]
+    short = np.abs(_OTHER_LANES[:, None] - fullest)
+    usual = np.exp(-slope * (short - short.min(axis=1, keepdims=True)))
+    turning = 1 - (cvs_by_turn.max(axis=1) + 1) / (cvs_by_turn.sum(axis=1) + 1)
+    own = np.minimum(parameters.own_habit_share + parameters.bound_by_turns * turning, 1)
+    usual = (1 - own) * usual / usual.sum(axis=1, keepdims=True) + own / len(_OTHER_LANES)
+    # Under that habit, no lane is full that is not there, and hardly a through movement is given as one lane.
+    usual[-1] *= np.where(_OTHER_LANES[:, None] > fullest[-1] + _OTHER_LANES[1], parameters.own_habit_share, 1)
+    usual[-1] *= np.where(is_through & (lanes == 1), parameters.own_habit_share, 1) / usual[-1].sum(axis=0)
+    extra = np.full((len(usual), len(_EXTRA_LANES), len(lanes)), parameters.wrong_input_chance / len(_EXTRA_LANES))
+    return np.hstack([usual, extra])
+
+
 def queue_likelihood(
     pairs: QueuePairs, chain: ChainReading, misfit_sd: Floats, shared_fill: Floats, cvs_by_turn: Floats
 ) -> QueueLikelihood:
     """`chain` has its platoons allowed for. `shared_fill` is NaN for a movement that can share no lane."""
     parameters, lanes = pairs.parameters, pairs.lanes
     in_use = np.vstack([1 + np.outer(_OTHER_LANES, lanes - 1), lanes + _EXTRA_LANES[:, None]])
-    # The longer the queue, the more it pays to take the shortest lane.
-    usual = np.exp(np.multiply.outer(np.outer(parameters.habits, _OTHER_LANES - 1), pairs.mean_rank**2))
-    turning = 1 - (cvs_by_turn.max(axis=1) + 1) / (cvs_by_turn.sum(axis=1) + 1)
-    own = np.minimum(parameters.own_habit_share + parameters.bound_by_turns * turning, 1)
-    usual *= (1 - own) / usual.sum(axis=1, keepdims=True)
-    extra = np.full((len(usual), len(_EXTRA_LANES), len(lanes)), parameters.wrong_input_chance / len(_EXTRA_LANES))
-    lane_prior = np.hstack([usual + own / len(_OTHER_LANES), extra])
 
     # A movement that may share a lane is as likely again to be flawed in that way.
     flawed = np.exp(np.log(_FILLS) / parameters.flaw_size)[:, None] * np.ones(len(lanes))
@@ -96,9 +110,7 @@ def queue_likelihood(
     fills = np.vstack([np.outer(_FILLS, np.ones(len(lanes))), np.nan_to_num(shared_fill, nan=1)])
 
     at_full_use = pairs.vehicles_ahead(lanes)
-    products = (
-        LOG_PENETRATIONS[0] + _LOG_USES[0] + STEP * np.arange(len(LOG_PENETRATIONS) + len(_LOG_USES) - 1)[:, None]
-    )
+    products = np.r_[LOG_PENETRATIONS[0] + _LOG_USES, LOG_PENETRATIONS[1:] + _LOG_USES[-1]][:, None]
     dispersion = pairs.dispersion + pairs.cvs_ahead * misfit_sd**2
     by_product = poisson_likelihood(pairs.cvs_ahead, at_full_use * np.exp(products), dispersion)
     by_product *= student((products - chain.log_ratio) ** 2 / chain.variance)
@@ -106,7 +118,7 @@ def queue_likelihood(
         lanes_in_use=in_use,
         fills=fills,
         fill_chance=fill_chance,
-        lane_chance=lane_prior * pairs.abreast_likelihood(in_use),
+        lane_chance=_lane_prior(pairs, cvs_by_turn) * pairs.abreast_likelihood(in_use),
         log_use=np.log(pairs.vehicles_ahead(in_use)[:, None] / at_full_use * fills),
         by_product=np.ascontiguousarray(by_product.T) + 1e-200,
     )

@@ -13,6 +13,8 @@ from jomap.site.rivals import Rival
 
 _ROAD_SHARE = 2 / 3
 """Of `corridor_m`. Assumed: a report may lie anywhere in it, but a track that keeps farther out is on another road."""
+_USUAL_SWAY_M, _FEWEST_FOR_NOISE = 2.5, 5
+"""Sideways between reports. Assumed: if so many tracks sway more, their GPS is poor and the road seems wider."""
 _MEMORY_M = 15
 """Assumed: a report counts e times less for each such distance from the stop line, as roads may fork just before it."""
 
@@ -20,7 +22,12 @@ _MEMORY_M = 15
 def on_own_road(visits: Ints, before_m: Floats, left_m: Floats, at_line_m: float, corridor_m: float) -> Bools:
     """`visits` are rows of first point, last point and turn. Within `at_line_m` of the stop line, it may turn."""
     first, last, _ = visits.T.copy()
-    return ~(np.abs(_late_means(first, last, before_m, left_m, at_line_m)) > _ROAD_SHARE * corridor_m)
+    side_m, sway_m = (
+        _late_means(first, last, before_m, values, at_line_m) for values in (left_m, np.abs(np.diff(left_m, prepend=0)))
+    )
+    sway_m = sway_m[before_m[np.minimum(first + 1, last)] > at_line_m]  # A visit's first step came from elsewhere.
+    noise = max(float(np.median(sway_m)) / _USUAL_SWAY_M, 1) if len(sway_m) >= _FEWEST_FOR_NOISE else 1
+    return ~(np.abs(side_m) > _ROAD_SHARE * corridor_m * noise)
 
 
 def nearer_to_rival(

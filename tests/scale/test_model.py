@@ -28,7 +28,7 @@ def read(pairs):
     queues = queue_likelihood(
         pairs, chain_of(1, np.inf), np.full(1, 0.02), np.full(1, np.nan), np.array([[0, 0, 999, 0]])
     )
-    habits = np.zeros((len(PLAIN.habits), len(PLAIN.flawed_shares)))
+    habits = np.zeros((len(PLAIN.habits) + 1, len(PLAIN.flawed_shares)))
     habits[PLAIN.habits.index(0), 0] = 1
     ways = queues.ways(habits, np.exp(-0.5 * ((LOG_PENETRATIONS - np.log(0.1)) / 0.02) ** 2)[None])
     likeliest = LOG_PENETRATIONS[queues.of_penetration(PLAIN.habits.index(0), 0).argmax()]

@@ -15,6 +15,7 @@ from scipy.special import logsumexp
 from benchmarks.day import Day, cycle_demand
 from benchmarks.streets import totals
 from jomap.scale.calibration import area_queues
+from jomap.scale.chain import DEGREES
 from jomap.scale.geometry import AreaGeometry, area_geometry
 from jomap.scale.parameters import PARAMETERS, ScaleParameters
 from jomap.scale.queue_likelihood import LOG_PENETRATIONS
@@ -75,5 +76,7 @@ def fit(networks: Sequence[Known]) -> ScaleParameters:
     of_pairs = at(minimize(misfit, 0 * median, method="L-BFGS-B", options={"eps": 1e-3, "ftol": 1e-5}).x)
     platoons = np.array([one.platoon_veh(of_pairs) for one in networks])
     spread = np.sqrt(platoons.var() + USUAL_PLATOON_SD_VEH**2 / len(platoons))
-    both = replace(of_pairs, platoon_veh=platoons.mean(), platoon_area_sd_veh=2 * spread)
+    both = replace(
+        of_pairs, platoon_veh=platoons.mean(), platoon_area_sd_veh=2 * spread / np.sqrt(DEGREES / (DEGREES - 2))
+    )
     return replace(both, **{name: float(f"{getattr(both, name):.3g}") for name in FITTED})

@@ -87,12 +87,8 @@ def area_queues(records: Sequence[SignalRecord], area: AreaGeometry, parameters:
         parameters.sparse_sd_per_s * sparse_s,
         readings.pairs_drift_sd,
     ]
-    return AreaQueues(
-        readings,
-        queue_likelihood(pairs, chain, misfit_sd, shared_fills(records)[0], np.vstack([one.cvs for one in records])),
-        platoon,
-        np.array(doubts),
-    )
+    fills, cvs = shared_fills(records)[0], np.vstack([record.cvs for record in records])
+    return AreaQueues(readings, queue_likelihood(pairs, chain, misfit_sd, fills, cvs), platoon, np.array(doubts))
 
 
 def calibrate(records: Sequence[SignalRecord], parameters: ScaleParameters = PARAMETERS) -> dict[str, Calibration]:
@@ -113,9 +109,8 @@ def calibrate(records: Sequence[SignalRecord], parameters: ScaleParameters = PAR
 
     def sources(conditions: dict[str, Bools | bool], otherwise: str = "default") -> np.typing.NDArray[np.str_]:
         """For each movement, the first name whose condition holds."""
-        return np.select(
-            [np.broadcast_to(one, len(spacing_m)) for one in conditions.values()], list(conditions), otherwise
-        )
+        holds = [np.broadcast_to(one, len(spacing_m)) for one in conditions.values()]
+        return np.select(holds, list(conditions), otherwise)
 
     has_stops = bool(pairs.queued_cvs.sum() >= _FEWEST)
     line_has_stops = np.bincount(area.line, pairs.queued_cvs)[area.line] >= _FEWEST
@@ -130,9 +125,8 @@ def calibrate(records: Sequence[SignalRecord], parameters: ScaleParameters = PAR
     for signal, record in enumerate(records):
         own, config, today = np.flatnonzero(area.signal == signal), record.config, record.today
         wrong = sorted({span.movement for span in today.spans if pooled.has_wrong_count[own[span.movement]]})
-        doubted = (
-            f"the counts of {config.movements[z].label}, as they fit neither its CVs nor other counts" for z in wrong
-        )
+        labels = [movement.label for movement in config.movements]
+        doubted = (f"the counts of {labels[z]}, as they fit neither its CVs nor other counts" for z in wrong)
         jam_spacing, first_car, in_use = (Sourced(sd[own], source[own].tolist()) for sd, source in sourced)
         calibrations[config.intersection_id] = Calibration(
             geometry=list(map(QueueGeometry, area.first_car_m[own], spacing_m[own], lanes.lanes_in_use[own])),
@@ -149,8 +143,6 @@ def calibrate(records: Sequence[SignalRecord], parameters: ScaleParameters = PAR
             busiest_signal=max(records, key=lambda one: one.cvs.sum()).config.intersection_id,
             counted=[span for span in today.spans if span.movement not in wrong],
             left_out=[*today.left_out, *doubted],
-            suspect_lanes={
-                config.movements[z - own[0]].label: lanes.suspects[z] for z in own.tolist() if z in lanes.suspects
-            },
+            suspect_lanes={labels[z - own[0]]: lanes.suspects[z] for z in own.tolist() if z in lanes.suspects},
         )
     return calibrations

@@ -56,7 +56,8 @@ def align(stops: Floats, untimed: Floats, shape: Shape, parameters: ScaleParamet
 
 def _log_likelihood(stops: Floats, untimed: Floats, shape: Shape) -> Floats:
     """By line, front and start."""
-    plain = shape._replace(front_m=0, start_s=0)
+    # No sharper in time than the grid of starts, or a start that falls between two would fit a rank off better.
+    plain = shape._replace(front_m=0, start_s=0, log_start_sd=max(shape.log_start_sd, np.log(np.diff(_STARTS_S).max())))
     x_m = np.arange(STOP_EDGES_M[0] - _FRONTS_M[-1], STOP_EDGES_M[-1] - _FRONTS_M[0]) + 0.5
     t_s = np.arange(START_EDGES_S[0] - _STARTS_S[-1], START_EDGES_S[-1] - _STARTS_S[0], 0.5) + 0.25
     density = densities(np.array([plain._replace(log_thinning=one) for one in _THINNINGS]), x_m, t_s)

@@ -52,7 +52,6 @@ class QueuePairs:
         return cls(lanes, near + far, np.maximum(ranks, 0), sums[..., AHEAD], sums[..., ABREAST], headway_s, parameters)
 
     def vehicles_ahead(self, lanes_in_use: Floats) -> Floats:
-        """Under one lane, the queue holds gaps or the vehicles of other movements."""
         beside = np.maximum(lanes_in_use - 1, 0) * self.parameters.beside_veh * self.paired_share * self.queued_cvs
         return np.asarray(lanes_in_use * (self.ranks_ahead + 1e-3) + beside)
 

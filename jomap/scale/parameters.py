@@ -38,12 +38,12 @@ class ScaleParameters:
     """Added to that, times the share of a movement's CVs that make its lesser turns and so cannot choose their lane."""
     platoon_veh: float = 0.266
     """By how many vehicles the queue chain reads a queue too long, as it takes arrivals to be random."""
-    platoon_area_sd_veh: float = 0.95
-    """How far that differs between areas: twice what it does between the fitted networks, so that the pairs decide."""
+    platoon_area_sd_veh: float = 0.67
+    """The scale of its doubt, whose spread is twice that between the fitted networks, so that the pairs decide."""
 
     # ---- Assumed: queues ----
 
-    habits: tuple[float, ...] = (-1, 0, 1, 4, 25)
+    habits: tuple[float, ...] = (-0.5, 1, 4, 25)
     """The prior of the share u to which other lanes fill is exp(habit × u × mean rank²). An area has one habit."""
     flawed_shares: tuple[float, ...] = (0.05, 0.35)
     """Of an area's movements, those whose queues hold gaps or other movements' vehicles: in a suburb, or a town."""

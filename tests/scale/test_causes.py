@@ -112,8 +112,9 @@ def test_platoons_that_are_not_tied_to_the_cycle_do_not_inflate_short_queues(see
 
 
 def test_sound_signals_do_not_run_low_or_high():
-    """Each has about 1,500 pairs, so the mean of four is good to under 2%."""
-    assert abs(np.mean([error(estimated(signal(seed=seed)).cycles) for seed in range(4)])) < 0.04
+    """Each has about 1,500 pairs, so the mean of four is good to under 2%. Its vehicles are all of one length, and the
+    allowance for long ones takes 2% off."""
+    assert abs(np.mean([error(estimated(signal(seed=seed)).cycles) for seed in range(4)])) < 0.05
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,7 @@ from jomap.scale.queue_likelihood import LOG_PENETRATIONS, queue_likelihood
 from jomap.scale.stop_pattern import FIT_M, FIT_S, fit_pattern
 from jomap.scale.time_of_day import hourly_penetration
 
-PLAIN = replace(PARAMETERS, beside_veh=0.5, unpaired_share=0, abreast_ratio=1, false_abreast_lanes=0.001)
+PLAIN = replace(PARAMETERS, habits=(0,), beside_veh=0.5, unpaired_share=0, abreast_ratio=1, false_abreast_lanes=0.001)
 
 
 def pairs_of(lanes, queued, ranks, ahead, abreast):
@@ -29,9 +29,9 @@ def read(pairs):
         pairs, chain_of(1, np.inf), np.full(1, 0.02), np.full(1, np.nan), np.array([[0, 0, 999, 0]])
     )
     habits = np.zeros((len(PLAIN.habits) + 1, len(PLAIN.flawed_shares)))
-    habits[PLAIN.habits.index(0), 0] = 1
+    habits[0, 0] = 1
     ways = queues.ways(habits, np.exp(-0.5 * ((LOG_PENETRATIONS - np.log(0.1)) / 0.02) ** 2)[None])
-    likeliest = LOG_PENETRATIONS[queues.of_penetration(PLAIN.habits.index(0), 0).argmax()]
+    likeliest = LOG_PENETRATIONS[queues.of_penetration(0, 0).argmax()]
     return np.exp(likeliest), (ways.sum(axis=1) * queues.lanes_in_use).sum()
 
 

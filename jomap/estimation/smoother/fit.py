@@ -15,12 +15,12 @@ from jomap.priors.summary import DaySummary
 from jomap.scale.chain import DEGREES
 
 _MOST_ROUNDS = 15
-"""Numerical: a fit usually settles in three to six."""
-_SETTLED = 0.01
-"""Numerical: the mean change of the log rates that is the fit's last step."""
+"""Numerical: a fit usually settles in one to four."""
+_SETTLED = 0.04
+"""Numerical: the mean change of the log rates that is the fit's last step. The next would be about its square."""
 _LARGEST_STEP = 0.7
 """Numerical: no rate more than doubles in one round."""
-_NEGLIGIBLE = 1e-5
+_NEGLIGIBLE = 1e-4
 """Numerical: the chance below which the chains drop a queue length."""
 _LEAST_INFORMATION = 0.05
 """Numerical: the least curvature of a part, as a share of its mean, so that the step stays finite."""

@@ -69,7 +69,7 @@ MEANINGS = {
     "lost_events": "the log lost events that the others do not determine",
     "signal_log_gap": "the controller's log was silent",
     "ambiguous_time": "the local hour passed twice, and the data do not say which pass this was",
-    "cv_feed_gap": "the CV feed was silent, here or at the whole signal",
+    "cv_feed_gap": "the CV feed was silent",
     "no_cvs_on_movement": "no CV followed the movement's line, today or in its history",
     "phase_not_in_log": "the movement's phase never turned green in the log",
     "flash": "the signal was flashing, so it had no cycles",

@@ -64,7 +64,8 @@ def find_holes(
         missing = _missing_beside(edges_s, others_s)
         if earlier_cvs is not None:
             usual, others = earlier_cvs @ is_own, earlier_cvs @ ~is_own
-            per_other = np.log1p(usual / np.where(others > 0, others, np.nan))[config.day.hour(others_s)]
+            all_day = usual.sum() / max(others.sum(), 1)
+            per_other = np.log1p((usual + all_day) / (others + 1))[config.day.hour(others_s)]
             missing = np.fmin(missing, totals(np.searchsorted(edges_s, others_s), len(edges_s) + 1, per_other)[1:-1])
         holes_s[approach] = _silences_s(edges_s, missing > _MISSING_CVS)
     by_movement = [holes_s[approach] for approach in approaches]

@@ -5,7 +5,7 @@ The queues read each day's log penetration, with a bias that is the same on ever
     reading_d = level_d + noise_d        level_d - level_(d-1) ~ a small step, or rarely a jump
 
 A feed that changes also changes the number of CVs. A long queue does not. So a reading counts only as far as the CVs
-have changed with it.
+have changed with it, and a jump is about as large as theirs.
 """
 
 from collections.abc import Sequence
@@ -66,31 +66,29 @@ def day_levels(
     parameters: ScaleParameters,
 ) -> DayLevels:
     """The days are oldest first. Both readings are logarithms by day, with their variances."""
-    reading, variance = _borne_out(*by_queues, *by_volume, is_weekend), by_queues[1]
-    steps_of = np.triu(np.ones((len(days_ago), len(days_ago) - 1)))  # Level d is the last one plus the steps from d on.
-    step_variance, jump_variance = parameters.daily_drift_sd**2 * -np.diff(days_ago), parameters.jump_sd**2
-    for jumps in range(len(days_ago)):
-        prior = (steps_of * step_variance) @ steps_of.T
-        precision = np.linalg.inv(prior + np.diag(variance) + 1)  # The added constant frees the level.
-        slope, curvature = steps_of.T @ precision @ reading, np.sum(steps_of * (precision @ steps_of), axis=0)
-        widened = 1 + jump_variance * curvature
-        jump_odds = 0.5 * (jump_variance * slope**2 / widened - np.log(widened)) + np.log(parameters.jump_chance)
-        if jump_odds.max(initial=0) <= 0 or jumps == len(days_ago) - 1:
-            break
-        step_variance[jump_odds.argmax()] += jump_variance
-    gain = prior @ precision
-    return DayLevels(gain @ reading, prior - gain @ prior)
-
-
-def _borne_out(
-    reading: Floats, variance: Floats, volume: Floats, volume_variance: Floats, is_weekend: Floats
-) -> Floats:
-    """Each reading less the last day's, but no farther from it than the number of CVs is."""
-    traffic, weight = volume - reading, 1 / (variance + volume_variance)
-    for kind in (is_weekend == 0, is_weekend == 1):
-        # The last day is what is being judged, so it shows the usual traffic of its kind only if no other day does.
-        like = np.flatnonzero(kind)
-        like = like[like < len(kind) - 1] if len(like) > 1 else like
-        volume = volume - kind * (np.average(traffic[like], weights=weight[like]) if len(like) else 0)
+    (reading, variance), (volume, volume_variance) = by_queues, by_volume
+    volume = volume - _usual_traffic(volume - reading, 1 / (variance + volume_variance), is_weekend)
     change, chance = volume - volume[-1], np.sqrt(volume_variance + volume_variance[-1])
-    return np.asarray(np.clip(reading - reading[-1], np.minimum(change, 0) - chance, np.maximum(change, 0) + chance))
+    reading = np.clip(reading - reading[-1], np.minimum(change, 0) - chance, np.maximum(change, 0) + chance)
+
+    steps_of = np.triu(np.ones((len(days_ago), len(days_ago) - 1)))  # Level d is the last one plus the steps from d on.
+    step, step_variance = np.zeros(len(days_ago) - 1), parameters.daily_drift_sd**2 * -np.diff(days_ago)
+    jump, jump_variance = -np.diff(volume), parameters.traffic_sd**2 + volume_variance[1:] + volume_variance[:-1]
+    while True:  # Each round takes one more step for a jump.
+        prior, apart = (steps_of * step_variance) @ steps_of.T, reading - steps_of @ step
+        precision = np.linalg.inv(prior + np.diag(variance) + 1)  # The added constant frees the level.
+        slope, curvature = steps_of.T @ precision @ apart, np.sum(steps_of * (precision @ steps_of), axis=0)
+        widened = 1 + jump_variance * curvature
+        fit = (jump_variance * slope**2 + 2 * jump * slope - jump**2 * curvature) / widened - np.log(widened)
+        odds = (fit / 2 + np.log(parameters.jump_chance)) * (step == 0) * (jump != 0)
+        if not odds.max(initial=0) > 0:
+            return DayLevels(steps_of @ step + prior @ precision @ apart, prior - prior @ precision @ prior)
+        day = odds.argmax()
+        step[day], step_variance[day] = jump[day], step_variance[day] + jump_variance[day]
+
+
+def _usual_traffic(traffic: Floats, weight: Floats, is_weekend: Floats) -> Floats:
+    """For each day, that of its kind. The last day is being judged, so it counts only if it has no like."""
+    is_like = is_weekend[:, None] == is_weekend
+    is_like[:, -1] &= is_like[-1].sum() == 1
+    return np.asarray(is_like @ (weight * traffic) / (is_like @ weight))

@@ -84,10 +84,10 @@ class ScaleParameters:
     """The mix of drivers changes with the peaks."""
     daily_drift_sd: float = 0.012
     """From one day to the next: a vendor's fleet changes by about 7% in a month."""
-    jump_sd: float = 0.6
-    """Of a jump from one day to the next, as a supplier joins or leaves the feed."""
+    traffic_sd: float = 0.05
+    """Of the traffic from one like day to the next, which blurs what the number of CVs says of a jump."""
     jump_chance: float = 0.01
-    """That happens a few times a year."""
+    """Of a jump on a day: a supplier joins or leaves the feed a few times a year."""
 
     # ---- Assumed: what users give ----
 

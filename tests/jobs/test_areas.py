@@ -100,7 +100,7 @@ def test_an_approach_that_is_held_up_is_not_more_traffic_on_the_others():
         & ~has_stood.groupby(points.trip_id).shift(fill_value=False)
         & has_stood.groupby(points.trip_id).transform("any")
     )
-    held = replace(made, cv_points=points.assign(ts=points.ts - is_early * pd.Timedelta(seconds=CYCLE_S)))
+    held = replace(made, cv_points=points.assign(ts=points.ts - pd.to_timedelta(is_early * CYCLE_S, unit="s")))
     sound, spoilt = (estimate(one).query("service_date == service_date.max()") for one in (made, held))
     assert (
         spoilt.query("approach == 'NB'").stopped_delay_sum_s.sum()

@@ -14,9 +14,11 @@ from jomap.core.arrays import joined
 from jomap.feeds.rows import Events, Points
 from jomap.feeds.source_rows import SourceRows
 from jomap.pipeline.estimate import estimate_day
-from jomap.pipeline.pool import SignalEvidence, pool
 from jomap.pipeline.summarise import OwnRows
 from jomap.priors.history import Summaries
+from jomap.priors.scale_evidence import ScaleEvidence
+from jomap.scale.calibration import calibrate
+from jomap.scale.record import EvidenceDay, signal_record
 from jomap.settings import MethodSettings
 from jomap.site.configuration import SiteConfig
 from jomap.site.records import Intersection, Movement
@@ -55,7 +57,9 @@ def cycles_with(odd_cv, in_cycle):
     rows = SourceRows(points.cleaned(), events_of(two_phase_log(CYCLES)))
     own = OwnRows(CONFIG, rows, Events.none())
     summary = own.summary()
-    learnt = pool([SignalEvidence(summary.fingerprint, CONFIG, [(CONFIG, lambda: summary.scale_payload, ())])])
+    (learnt,) = calibrate(
+        [signal_record(CONFIG, [EvidenceDay(CONFIG, ScaleEvidence.from_bytes(summary.scale_payload))])]
+    ).values()
     # The tracks are drawn for a first car at the line, where none of them stands.
     learnt, head = replace(learnt, geometry=CONFIG.nominal_geometry), SourceRows(Points.none(), Events.none())
     result = estimate_day(CONFIG, own.prepared(), head, Summaries(summary), learnt, "run")

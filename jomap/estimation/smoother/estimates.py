@@ -82,7 +82,8 @@ def _movement(
 
     # The variance of the unseen count is also its slope in the log rate.
     hourly_sd = calibration.hourly.sd[observation.config.day.hour(cycles.middle_s)]
-    hour_sd = np.hypot(variance * np.sqrt(fit.unseen_log_variance[rows][::2]), unseen * hourly_sd)
+    beyond_day = np.maximum(fit.log_rate_variance[rows][::2] - fit.log_rate_covariance[z, z], 0)
+    hour_sd = np.hypot(variance * np.sqrt(beyond_day), unseen * hourly_sd)
     day_sd = (cvs + unseen) * level.log_sd[z]
 
     # An error in an inferred red moves arrivals between cycles.

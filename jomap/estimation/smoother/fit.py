@@ -16,7 +16,7 @@ from jomap.scale.chain import DEGREES
 
 _MOST_ROUNDS = 15
 """Numerical: a fit usually settles in one to four."""
-_SETTLED = 0.04
+_SETTLED = 0.02
 """Numerical: the mean change of the log rates that is the fit's last step. The next would be about its square."""
 _LARGEST_STEP = 0.7
 """Numerical: no rate more than doubles in one round."""
@@ -52,8 +52,8 @@ class Fit:
     unseen_score: Floats
     unseen_information: Floats
     """The slope and the curvature of the readings' log likelihood in the log rate of unseen vehicles."""
-    unseen_log_variance: Floats
-    """The posterior variance of the log rate of unseen vehicles."""
+    log_rate_variance: Floats
+    """The posterior variance of the log CV rate."""
     log_rate_covariance: Floats
     """By movement: of the log of the day's mean number of CVs."""
     timing_precision: Floats
@@ -128,7 +128,7 @@ def _newton(parts: Parts, modelled: Bools, ratio: RatioPrior, prior: RatePrior) 
         left_over=left_over,
         unseen_score=unseen - unseen_mean,
         unseen_information=information,
-        unseen_log_variance=curvature.unseen_log_variance(),
+        log_rate_variance=curvature.log_rate_variance(),
         log_rate_covariance=curvature.log_rate_covariance(cv_mean),
         timing_precision=curvature.timing_precision,
     )

@@ -108,13 +108,12 @@ class Curvature:
         step_alone = np.einsum("zij,zj->zi", self._departure_covariance, departure_score)
         return shared_step, step_alone - self._pull @ shared_step
 
-    def unseen_log_variance(self) -> Floats:
-        """The posterior variance of each row's log rate of unseen vehicles, timing effects aside."""
+    def log_rate_variance(self) -> Floats:
+        """The posterior variance of each row's log CV rate, timing effects aside."""
         knots = self._knots
-        through_shared = np.c_[np.eye(knots), np.ones(knots)] - self._pull[:, :knots] - self._pull[:, -1:]
+        through_shared = np.eye(knots, knots + 1) - self._pull[:, :knots]
         variance = ((through_shared @ self.shared_covariance) * through_shared).sum(axis=2)
-        own = self._departure_covariance
-        variance += np.diagonal(own, axis1=1, axis2=2)[:, :knots] + 2 * own[:, -1, :knots] + own[:, -1, -1:]
+        variance += np.diagonal(self._departure_covariance, axis1=1, axis2=2)[:, :knots]
         return np.asarray(variance[self._design.movement, self._design.nearest_knot])
 
     def log_rate_covariance(self, weight: Floats) -> Floats:

@@ -1,7 +1,8 @@
 """Find reports that lie where the vehicle cannot have been, alone or in short runs.
 
 With acceleration at most a, a vehicle at time t is within a (t - t₀)(t₁ - t) / 2 of steady motion from its report at t₀
-to that at t₁. The run that breaks this by most is taken out, and the trip is looked at again.
+to that at t₁. A sound report beside a wild run breaks this too. So the run that is taken out is the one that breaks it
+by most, for the acceleration that it leaves behind. Then the trip is looked at again.
 """
 
 import numpy as np
@@ -16,6 +17,10 @@ _REACH = 12
 """Numerical: the reports on each side of a doubtful one that are looked at with it."""
 _MOST_AT_ONCE = 50
 """Numerical: bounds the doubtful reports that are looked at together, as the work grows with their square."""
+_GENTLE_MPS2 = 1.0
+"""Assumed: an acceleration that any track shows."""
+_INSTANT_S = 0.1
+"""Numerical: the time taken to lie between two reports of one instant."""
 
 
 def wild_fixes(motion: Motion, slack_m: float) -> Bools:
@@ -35,16 +40,33 @@ def wild_fixes(motion: Motion, slack_m: float) -> Bools:
 def _take_out(near: Ints, wild: Bools, t: Floats, x: Floats, y: Floats, slack_m: float) -> None:
     for _ in near:
         kept = near[~wild[near]]
-        worst_m, worst_from, worst_to = slack_m, 0, 0
+        worst, worst_from, worst_to = 0.0, 0, 0
         for first in range(len(kept)):
             for end in range(first + 1, min(first + _LONGEST_RUN, len(kept)) + 1):
                 excess_m = _excess_m(kept, first, end, t, x, y)
-                if excess_m > worst_m:
-                    worst_m, worst_from, worst_to = excess_m, first, end
+                if excess_m > slack_m:
+                    wildness = excess_m / (_GENTLE_MPS2 + _acceleration_left_mps2(kept, first, end, t, x, y))
+                    if wildness > worst:
+                        worst, worst_from, worst_to = wildness, first, end
         if worst_to == 0:
             return
         for k in range(worst_from, worst_to):
             wild[kept[k]] = True
+
+
+@kernel
+def _acceleration_left_mps2(kept: Ints, first: int, end: int, t: Floats, x: Floats, y: Floats) -> float:
+    """Summed over the two reports beside the run, once it is gone."""
+    rest = np.concatenate((kept[:first], kept[end:]))
+    middle = min(max(first, 2), len(rest) - 2)
+    left_mps2 = 0.0
+    for k in range(max(middle - 1, 1), middle + 1):
+        a, i, b = rest[k - 1], rest[k], rest[k + 1]
+        before_s, after_s = max(t[i] - t[a], _INSTANT_S), max(t[b] - t[i], _INSTANT_S)
+        east_mps = (x[b] - x[i]) / after_s - (x[i] - x[a]) / before_s
+        north_mps = (y[b] - y[i]) / after_s - (y[i] - y[a]) / before_s
+        left_mps2 += 2 * np.hypot(east_mps, north_mps) / (before_s + after_s)
+    return left_mps2
 
 
 @kernel

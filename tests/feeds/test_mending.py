@@ -110,6 +110,15 @@ def test_exactly_the_wild_fixes_are_dropped(wild):
     assert (sorted(set(range(86)) - set(mended.time_s)), mending.points_wild) == (wild, len(wild))
 
 
+def test_a_wild_run_is_not_left_in_a_stop():
+    """At 3 s, a jump puts the sound report before it as far off as its own. Left in, it would move the whole stop."""
+    sound = site(hours=3).cv_points
+    jumped = runs_of_jumps(sound)
+    mended, _ = mend(points_of(jumped))
+    is_standing = (jumped.speed_mps < 1) & (jumped.lon != sound.lon)
+    assert is_standing.sum() > 500 and np.isin(jumped.lon[is_standing], mended.lon).sum() == 0
+
+
 def test_two_vehicles_under_one_id_are_parted_where_their_ways_cross():
     north, east = reports((0, 0, -300), (50, 0, 300)), reports((0, -330, 0), (50, 420, 0))
     mended, mending = mend(joined([north, east, reports((500, 0, -300), (550, 0, 300), trip=1)]).cleaned())

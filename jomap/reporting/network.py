@@ -43,11 +43,11 @@ def reason(quality: Row | None) -> str:
     """What there is to say of a run, if anything."""
     if not quality:
         return ""
-    causes = [quality["reason"]] if quality["reason"] else []
+    causes = []
     if grade(quality) == "partial":
         statuses = (quality["statuses"] or "").split(", ") + ["provisional"] * quality["provisional"]
-        causes += [MEANINGS[one] for one in statuses if one in MEANINGS] or ["the feeds cover only part of the day"]
-    text = "; ".join(causes)
+        causes = [MEANINGS[one] for one in statuses if one in MEANINGS] or ["the feeds cover only part of the day"]
+    text = "; ".join(filter(None, [*causes, quality["reason"]]))
     return text[:1].upper() + text[1:] if " " in text.split("_")[0] else text  # A finding's name keeps its case.
 
 

@@ -94,7 +94,7 @@ class ScaleParameters:
     count_sd: float = 0.02
     """Count firms promise about 2%."""
     wrong_input_chance: float = 0.02
-    """That a count is of another movement or unit; that a row lacks a lane; or that an area's rows have one too many."""
+    """That a count is of another movement or unit, that a row lacks a lane, or that an area's have one too many."""
 
 
 PARAMETERS = ScaleParameters()

@@ -7,7 +7,7 @@ import numpy as np
 
 from jomap.core.arrays import Floats, totals
 from jomap.core.service_day import HOURS, SLOT_S
-from jomap.priors.scale_evidence import READ_VEHICLES, ScaleEvidence
+from jomap.priors.scale_evidence import CHAIN_VARIANCE, CHAIN_VEHICLES, READ_VEHICLES, ScaleEvidence
 from jomap.scale.counts import DayCounts, day_counts
 from jomap.site.configuration import DayConfig
 from jomap.site.records import CalibrationCount
@@ -61,6 +61,8 @@ def signal_record(config: DayConfig, days: Sequence[EvidenceDay]) -> SignalRecor
         np.array([found.by_hour(day.config, by_detector) for day, found in zip(days, counts, strict=True)])
         for by_detector in (False, True)
     )
+    chain = np.array([one.chain[:, : READ_VEHICLES + 1] for one in evidence])
+    chain[chain[..., CHAIN_VARIANCE] > chain[..., CHAIN_VEHICLES] ** 2] = 0  # Such a day would drown the others.
     return SignalRecord(
         config=config,
         stops=stops[is_timed].sum(axis=0),
@@ -70,7 +72,7 @@ def signal_record(config: DayConfig, days: Sequence[EvidenceDay]) -> SignalRecor
         days_ago=np.array([float((config.day.date - day.config.day.date).days) for day in days]),
         is_weekend=np.array([float(day.config.kind == "weekend") for day in days]),
         pairs=np.array([one.pairs for one in evidence]),
-        chain=np.array([one.chain[:, : READ_VEHICLES + 1] for one in evidence]),
+        chain=chain,
         manual=manual,
         detected=detected,
         volume=np.array([_volume(day) for day in days]),

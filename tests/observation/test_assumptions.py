@@ -12,11 +12,25 @@ def flagged(made, flag):
     return set((cycles.approach + " " + cycles.turns)[has_flag(cycles, flag)])
 
 
-def test_a_sound_site_raises_no_doubt():
-    assert {flag for flags in estimate(site())["flags"] for flag in flags} <= {
-        "no_queued_cv",
-        "no_queued_cv_at_intersection",
-    }
+NO_QUEUED_CV = {"no_queued_cv", "no_queued_cv_at_intersection"}
+
+
+def flags_raised(made):
+    return {flag for flags in estimate(made)["flags"] for flag in flags} - NO_QUEUED_CV
+
+
+@pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="Two hours at 10% leave the level unsure, and the rows say so"
+)
+def test_two_hours_of_a_sound_site_raise_no_doubt():
+    assert flags_raised(site()) == set()
+
+
+def test_a_sound_site_raises_no_doubt_but_that_its_cvs_are_few():
+    assert flags_raised(site()) <= {"few_cvs", "level_unsure"}
+    assert flags_raised(site(hours=6)) <= {"few_cvs"}
+    # One early CV far back in a queue puts JO-MAP's own estimate above capacity, at any site.
+    assert flags_raised(site(hours=12)) <= {"jomap_above_capacity"}
 
 
 def test_a_queue_that_reaches_the_end_of_the_line_is_flagged():

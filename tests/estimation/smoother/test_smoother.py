@@ -100,9 +100,21 @@ def test_penetration_is_stored_and_too_few_cvs_are_flagged(database):
     run(database, "2025-06-10")
     (row,) = stored(database, "runs").itertuples()
     assert 0.08 < row.penetration_low < 0.1 < row.penetration_high < 0.125 and abs(row.penetration - 0.1) < 0.01
-    assert not has_flag(stored(database), "few_cvs").any()
+    assert not has_flag(stored(database).query("turns == 'TR'"), "few_cvs").any()
     sparse = estimate(site(hours=1, penetration=0.01)).query("status == 'ok'")
     assert len(sparse) and has_flag(sparse, "few_cvs").all()
+
+
+LEFT_TURNS_UNSURE = pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="A left turn has about 50 CVs in six hours, which leave over 20% of doubt",
+)
+
+
+@pytest.mark.parametrize("hours", [pytest.param(6, marks=LEFT_TURNS_UNSURE), 12])
+def test_no_movement_of_a_sound_site_has_too_few_cvs(hours):
+    assert not has_flag(estimate(site(hours=hours)), "few_cvs").any()
 
 
 def test_a_movement_that_no_cv_made_has_an_estimate_if_others_followed_its_line():

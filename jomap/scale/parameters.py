@@ -22,23 +22,23 @@ class ScaleParameters:
 
     spacing_ratio: float = 1.0
     """Of the mean jam spacing to the commonest, which is what the pattern of stops shows."""
-    spacing_skew: float = 0.146
+    spacing_skew: float = 0.151
     """Added to that for each metre by which spacings spread, as a mixed fleet has some very long vehicles."""
-    beside_veh: float = 0.566
+    beside_veh: float = 0.581
     """The vehicles in another full lane that cross before a queued CV, beyond one for each rank ahead of it."""
-    unpaired_share: float = 0.55
+    unpaired_share: float = 0.536
     """How much less often a queue's first vehicle has another beside it than one far back has."""
-    abreast_ratio: float = 1.07
+    abreast_ratio: float = 1.06
     """Of the CVs abreast to those that vehicles spread evenly over a headway would give."""
-    false_abreast_lanes: float = 0.0162
+    false_abreast_lanes: float = 0.0161
     """The lanes' worth of CVs in one lane that GPS error brings abreast."""
-    own_habit_share: float = 0.0684
+    own_habit_share: float = 0.0691
     """Of movements with one turn, those that do not follow their area's habit, as when a lane ends just ahead."""
-    bound_by_turns: float = 1.72
+    bound_by_turns: float = 1.73
     """Added to that, times the share of a movement's CVs that make its lesser turns and so cannot choose their lane."""
-    platoon_veh: float = 0.266
+    platoon_veh: float = 0.212
     """By how many vehicles the queue chain reads a queue too long, as it takes arrivals to be random."""
-    platoon_area_sd_veh: float = 0.67
+    platoon_area_sd_veh: float = 0.645
     """The scale of its doubt, whose spread is twice that between the fitted networks, so that the pairs decide."""
 
     # ---- Assumed: queues ----

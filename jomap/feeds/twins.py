@@ -15,7 +15,9 @@ _LAGS_S = np.array([0, -0.3, 0.3, -0.6, 0.6])
 _APART_PER_SLACK = 0.35
 """Their distance as a root mean square, over the feed's slack: 7 m in a good feed. Assumed: two receivers' error."""
 _SHORTEST_WAY_M = 100
-"""Assumed: over less, two vehicles often keep together."""
+"""Assumed: over less, two vehicles often keep together, so shorter matches do not show that a feed has twins."""
+_SHORTEST_TWIN_M = 40
+"""Assumed: once it is known to have them, tracks that start or stop together over this way are more likely twins."""
 _CONTROL_LAG_S = 2.0
 """Assumed: a headway. Tracks that match with this lag are of two vehicles, and show how often that happens."""
 _OVER_CHANCE = 2
@@ -32,10 +34,13 @@ def twin_of(motion: Motion, slack_m: float) -> Ints:
     order = np.lexsort((rank, start_s))
     track = np.vstack([motion.time_s, motion.east_m, motion.north_m])
     trips = track, first, last, order, np.searchsorted(start_s[order], end_s[order]), rank, slack_m
-    twin = _better_twins(*trips, _LAGS_S)
-    found = np.sum(twin != alone)
-    if not found or found <= _OVER_CHANCE * np.sum(_better_twins(*trips, _LAGS_S + _CONTROL_LAG_S) != alone):
+
+    def matches(lag_s: float) -> int:
+        return int(np.sum(_better_twins(*trips, _LAGS_S + lag_s, _SHORTEST_WAY_M) != alone))
+
+    if not (found := matches(0)) or found <= _OVER_CHANCE * matches(_CONTROL_LAG_S):
         return alone
+    twin = _better_twins(*trips, _LAGS_S, _SHORTEST_TWIN_M)
     while (twin != twin[twin]).any():  # A twin's twin ranks higher still, so this ends.
         twin = twin[twin]
     return twin
@@ -43,7 +48,15 @@ def twin_of(motion: Motion, slack_m: float) -> Ints:
 
 @kernel
 def _better_twins(
-    track: Floats, first: Ints, last: Ints, order: Ints, until: Ints, rank: Ints, slack_m: float, lags_s: Floats
+    track: Floats,
+    first: Ints,
+    last: Ints,
+    order: Ints,
+    until: Ints,
+    rank: Ints,
+    slack_m: float,
+    lags_s: Floats,
+    least_way_m: float,
 ) -> Ints:
     """`order` is that of the trips' starts, and each overlaps those that follow it in that order up to `until`."""
     twin = np.arange(len(first))
@@ -51,19 +64,24 @@ def _better_twins(
         for j in range(i + 1, until[i]):
             better, lesser = (order[i], order[j]) if rank[order[i]] < rank[order[j]] else (order[j], order[i])
             for lag_s in lags_s:
-                apart_m = _apart_m(track, first[better], last[better], first[lesser], last[lesser], lag_s, slack_m)
+                apart_m, way_m = _apart_m(
+                    track, first[better], last[better], first[lesser], last[lesser], lag_s, slack_m
+                )
+                if way_m < least_way_m:
+                    break
                 if apart_m < _APART_PER_SLACK * slack_m and rank[better] < rank[twin[lesser]]:
                     twin[lesser] = better
-                if apart_m == np.inf:
-                    break
     return twin
 
 
 @kernel
 def _apart_m(
     track: Floats, k: int, last: int, other_first: int, other_last: int, lag_s: float, slack_m: float
-) -> float:
-    """The second track's distance from the first, which begins at report `k`. It is infinite if they ever part."""
+) -> tuple[float, float]:
+    """The second track's distance from the first, which begins at report `k`, and their way together.
+
+    Tracks that ever part have no way together.
+    """
     time_s, east_m, north_m = track[0], track[1], track[2]
     reports, squares_m2, since, way_m = 0, 0.0, other_first, 0.0
     for i in range(other_first, other_last + 1):
@@ -76,8 +94,8 @@ def _apart_m(
         east = east_m[k] + share * (east_m[k + 1] - east_m[k]) - east_m[i]
         north = north_m[k] + share * (north_m[k + 1] - north_m[k]) - north_m[i]
         if east**2 + north**2 > (2 * slack_m) ** 2:
-            return np.inf
+            return np.inf, 0.0
         since = since if reports else i
         way_m = max(way_m, np.hypot(east_m[i] - east_m[since], north_m[i] - north_m[since]))
         reports, squares_m2 = reports + 1, squares_m2 + east**2 + north**2
-    return float(np.sqrt(squares_m2 / reports)) if way_m >= _SHORTEST_WAY_M else np.inf
+    return float(np.sqrt(squares_m2 / max(reports, 1))), way_m

@@ -180,6 +180,12 @@ def test_twins_are_counted_and_named_and_what_only_one_of_them_saw_is_kept(datab
     assert quality.trips_merged == pytest.approx(trips / 3, abs=3) and "twin_tracks" in quality.reason
 
 
+def test_short_twins_are_merged_only_in_a_feed_that_has_long_ones():
+    short = [reports((200, 0, -30), (240, 0, -30), (250, 0, 30), trip=n) for n in (2, 3)]
+    assert mend(joined(short))[1] == Mending()
+    assert mend(joined([*(reports(*STOPS_ONCE, trip=n) for n in (0, 1)), *short]))[1] == Mending(trips_merged=2)
+
+
 def test_vehicles_that_wait_side_by_side_or_follow_closely_are_no_twins():
     beside = (4, 3.5, -400), (34, 3.5, -40), (70, 3.5, -40), (85, 3.5, 140)
     behind = [(time_s + 1, east_m, north_m - 7) for time_s, east_m, north_m in STOPS_ONCE]

@@ -35,7 +35,7 @@ def run_thin_feed() -> Scored:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=1, metavar="N", help="scored days, each with its own history")
+    parser.add_argument("--seeds", type=int, default=3, metavar="N", help="scored days, each with its own history")
     parser.add_argument("--days", type=int, default=10, metavar="N", help="weekdays of history")
     parser.add_argument("--details", action="store_true", help="also print every network, signal and movement")
     options = parser.parse_args()

@@ -5,8 +5,9 @@ moves upstream until the discharge, of c vehicles a green, has caught up with it
 
     vehicles = min((Q + R) / (1 - G / c), Q + R + G)        Q' = max(Q + R + G - c, 0)
 
-It reaches at least as far as any CV of the cycle stood. A turner may also wait in the through queue to reach its bay,
-so its stop counts only as far back as the cycle's own vehicles could reach.
+G leaves out the CVs that are known not to have stopped. The queue reaches at least as far as any CV of the cycle stood.
+A turner may also wait in the through queue to reach its bay, so its stop counts only as far back as the cycle's own
+vehicles could reach.
 """
 
 import numpy as np
@@ -23,10 +24,10 @@ def back_of_queue_m(lane_group: MovementObservation, smoothed: Smoothed, capacit
     cvs, geometry, ok = lane_group.cvs, lane_group.geometry, lane_group.cycles.ok
     lanes, demand = max(geometry.lanes_in_use, 1), np.where(ok, smoothed.demand, np.nan)
     capacity = capacity * lanes / lane_group.movement.lanes
-    vehicles = _queued(smoothed.in_red, demand - smoothed.in_red, capacity, np.nan_to_num(smoothed.left_over))
+    stood = np.fmax(cvs.position, cvs.final_position) + 1  # Only stops that its own green released count.
+    in_green, rolled = demand - smoothed.in_red, np.bincount(cvs.cycle[np.isnan(stood)], minlength=len(demand))
+    vehicles = _queued(smoothed.in_red, np.maximum(in_green - rolled, 0), capacity, np.nan_to_num(smoothed.left_over))
     longest_lane = vehicles / lanes + np.minimum(vehicles, 1) * SHORTER_LANE_VEH * (1 - 1 / lanes)
-    # Only stops that its own green released count.
-    stood = np.fmax(cvs.position, cvs.final_position) + 1
     if "T" not in lane_group.movement.turns:
         stood = np.minimum(stood, (vehicles + smoothed.high - smoothed.in_red)[cvs.cycle])
     np.fmax.at(longest_lane, cvs.cycle, stood)

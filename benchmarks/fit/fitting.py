@@ -1,7 +1,7 @@
 """Choose the fitted parameters, given each network's true penetration.
 
-Those of the pairs are the most probable: a network's likelihood is that of the product's own model, with the chain left
-out, summed over its habits. Those of the chain are the mean and the spread of what the networks' pairs show of it.
+Those of the pairs are the most probable: a network's likelihood is that of the product's own model, summed over its
+habits. Those of the chain are the mean and the spread of what the networks' pairs show of it.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from scipy.special import logsumexp
 
 from benchmarks.day import Day, cycle_demand
 from benchmarks.streets import totals
-from jomap.scale.calibration import area_queues
+from jomap.scale.calibration import AreaQueues, area_queues
 from jomap.scale.chain import DEGREES
 from jomap.scale.geometry import AreaGeometry, area_geometry
 from jomap.scale.parameters import PARAMETERS, ScaleParameters
@@ -53,15 +53,14 @@ class Known:
         return cls(records, area_geometry(records, PARAMETERS), seen["cvs"].sum() / seen["count"].sum())
 
     def log_likelihood(self, parameters: ScaleParameters) -> float:
-        pairs_alone = [replace(record, chain=0 * record.chain) for record in self.records]
-        queues = area_queues(pairs_alone, self.geometry, parameters).likelihood
+        queues = self.queues(parameters).likelihood
         habits = np.ndindex(len(parameters.habits), len(parameters.flawed_shares))
         fit = np.array([np.log(queues.of_penetration(*habit)).sum(axis=0) for habit in habits])
         return logsumexp(fit - 0.5 * ((LOG_PENETRATIONS - np.log(self.penetration)) / parameters.spacing_sd) ** 2)
 
-    def platoon_veh(self, parameters: ScaleParameters) -> float:
-        undecided = replace(parameters, platoon_veh=0, platoon_area_sd_veh=np.inf)
-        return area_queues(self.records, self.geometry, undecided).platoon_veh
+    def queues(self, parameters: ScaleParameters) -> AreaQueues:
+        """With the chain's error left to its own pairs, so that nothing is taken from an earlier fit."""
+        return area_queues(self.records, self.geometry, replace(parameters, platoon_veh=0, platoon_area_sd_veh=np.inf))
 
 
 def fit(networks: Sequence[Known]) -> ScaleParameters:
@@ -74,7 +73,7 @@ def fit(networks: Sequence[Known]) -> ScaleParameters:
         return steps @ steps / 2 - sum(one.log_likelihood(at(steps)) for one in networks)
 
     of_pairs = at(minimize(misfit, 0 * median, method="L-BFGS-B", options={"eps": 1e-3, "ftol": 1e-5}).x)
-    platoons = np.array([one.platoon_veh(of_pairs) for one in networks])
+    platoons = np.array([one.queues(of_pairs).platoon_veh for one in networks])
     spread = np.sqrt(platoons.var() + USUAL_PLATOON_SD_VEH**2 / len(platoons))
     both = replace(
         of_pairs, platoon_veh=platoons.mean(), platoon_area_sd_veh=2 * spread / np.sqrt(DEGREES / (DEGREES - 2))

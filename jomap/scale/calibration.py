@@ -72,13 +72,13 @@ class AreaQueues:
 def area_queues(records: Sequence[SignalRecord], area: AreaGeometry, parameters: ScaleParameters) -> AreaQueues:
     readings = area_readings(records, area, parameters)
     pairs, chain = readings.pairs, readings.chain
+    chain = replace(chain, variance=chain.variance + own_variance(chain, pairs))
     platoon, platoon_sd = platoon_veh(chain, pairs)
-    variance = chain.variance + own_variance(chain, pairs)
     vehicles = pairs.vehicles_ahead(pairs.lanes)
     per_front_m = np.minimum(pairs.lanes * pairs.queued_cvs / area.spacing_m(parameters) / vehicles, 1)
     misfit_sd = np.hypot(parameters.misfit_sd, np.minimum(area.first_car_sd_m * per_front_m, 1))
-    chain = replace(chain, log_ratio=chain.log_ratio + platoon * chain.leverage, variance=variance)
-    chain_weight = 1 / (1 + variance * (pairs.cvs_ahead + 0.5) / pairs.dispersion)
+    chain = replace(chain, log_ratio=chain.log_ratio + platoon * chain.leverage)
+    chain_weight = 1 / (1 + chain.variance * (pairs.cvs_ahead + 0.5) / pairs.dispersion)
     sparse_s = np.maximum([record.interval_s - _DENSE_S for record in records], 0)[area.signal]
     doubts = [
         platoon_sd * chain.leverage * chain_weight,

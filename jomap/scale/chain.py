@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import kl_div
+from scipy.special import kl_div, softmax
 
 from jomap.core.arrays import Floats
 from jomap.core.physics import SHORTER_LANE_VEH
@@ -60,21 +60,24 @@ def chain_reading(
 
 
 def own_variance(chain: ChainReading, pairs: QueuePairs) -> Floats:
-    """Of a movement's log reading, however many CVs it has."""
-    return (pairs.parameters.platoon_sd_veh * chain.leverage) ** 2 + pairs.parameters.misfit_sd**2
+    """Of a movement's log reading, however many CVs it has. The scatter of the area's readings shows its size."""
+    parameters, rows = pairs.parameters, np.isfinite(chain.variance)
+    own = np.outer(parameters.platoon_sds_veh, chain.leverage) ** 2 + parameters.misfit_sd**2
+    reading, weight = chain.log_ratio[rows], 1 / (chain.variance + own)[:, rows]
+    mean = weight @ reading / (weight.sum(axis=1) + 1e-9)
+    return np.asarray(softmax((np.log(weight) - weight * (reading - mean[:, None]) ** 2).sum(axis=1) / 2) @ own)
 
 
 def platoon_veh(chain: ChainReading, pairs: QueuePairs) -> tuple[float, float]:
     """Its mean and standard deviation. Both readings rest on the same lanes and spacing, so those drop out."""
     parameters, rows = pairs.parameters, np.isfinite(chain.variance)
-    variance = (chain.variance + own_variance(chain, pairs))[rows]
     # Noise in a logarithm raises the mean by half its variance.
-    log_ratio = chain.log_ratio[rows] - variance / 2 + np.outer(_PLATOONS_VEH, chain.leverage[rows])
+    log_ratio = (chain.log_ratio - chain.variance / 2)[rows] + np.outer(_PLATOONS_VEH, chain.leverage[rows])
     found, exposure = (
         one[rows] / pairs.dispersion[rows] for one in (pairs.cvs_ahead, pairs.vehicles_ahead(pairs.lanes))
     )
     # A negative binomial's deviance, which grows only slowly once a movement is far out.
-    expected, size = exposure * np.exp(log_ratio), 1 / variance
+    expected, size = exposure * np.exp(log_ratio), 1 / chain.variance[rows]
     misfit = kl_div(found, expected) - kl_div(found + size, expected + size)
     misfit = np.minimum(misfit, DEGREES * (1 + np.log(np.maximum(misfit / DEGREES, 1))))
     apart = (_PLATOONS_VEH - parameters.platoon_veh) / parameters.platoon_area_sd_veh

@@ -20,25 +20,25 @@ class ScaleParameters:
 
     # ---- Fitted ----
 
-    spacing_ratio: float = 1.0
+    spacing_ratio: float = 1.01
     """Of the mean jam spacing to the commonest, which is what the pattern of stops shows."""
-    spacing_skew: float = 0.151
+    spacing_skew: float = 0.183
     """Added to that for each metre by which spacings spread, as a mixed fleet has some very long vehicles."""
-    beside_veh: float = 0.581
+    beside_veh: float = 0.625
     """The vehicles in another full lane that cross before a queued CV, beyond one for each rank ahead of it."""
-    unpaired_share: float = 0.536
+    unpaired_share: float = 0.533
     """How much less often a queue's first vehicle has another beside it than one far back has."""
-    abreast_ratio: float = 1.06
+    abreast_ratio: float = 1.07
     """Of the CVs abreast to those that vehicles spread evenly over a headway would give."""
-    false_abreast_lanes: float = 0.0161
+    false_abreast_lanes: float = 0.0162
     """The lanes' worth of CVs in one lane that GPS error brings abreast."""
-    own_habit_share: float = 0.0691
+    own_habit_share: float = 0.0752
     """Of movements with one turn, those that do not follow their area's habit, as when a lane ends just ahead."""
-    bound_by_turns: float = 1.73
+    bound_by_turns: float = 1.9
     """Added to that, times the share of a movement's CVs that make its lesser turns and so cannot choose their lane."""
-    platoon_veh: float = 0.212
+    platoon_veh: float = 0.204
     """By how many vehicles the queue chain reads a queue too long, as it takes arrivals to be random."""
-    platoon_area_sd_veh: float = 0.645
+    platoon_area_sd_veh: float = 0.749
     """The scale of its doubt, whose spread is twice that between the fitted networks, so that the pairs decide."""
 
     # ---- Assumed: queues ----
@@ -53,8 +53,8 @@ class ScaleParameters:
     """How far a sound movement's queues, or the other lanes of a whole area, stray from the model."""
     abreast_sd: float = 0.15
     """The same for a movement's CVs abreast, whose headways differ too."""
-    platoon_sd_veh: float = 1.0
-    """Of one movement's `platoon_veh` around its area's."""
+    platoon_sds_veh: tuple[float, ...] = (0.35, 0.7, 1.4)
+    """Of one movement's `platoon_veh` around its area's: from a plain arterial to a town centre."""
     platoon_day_sd_veh: float = 0.35
     """What is left of that for the smoother, once the movement's lanes have been fitted to the same queues."""
     sparse_sd_per_s: float = 0.015

@@ -106,13 +106,7 @@ def test_two_lanes_with_nearly_all_traffic_in_one_are_not_read_as_two_queues():
     assert (found.calibration.loc[[("NB", "TR"), ("SB", "TR")], "lane_use"] < 0.75).all(), "nearer one lane than two"
 
 
-def out_of_reach(reason):
-    return pytest.mark.xfail(strict=True, raises=AssertionError, reason=reason)
-
-
-@pytest.mark.parametrize(
-    "seed", [*range(4), pytest.param(4, marks=out_of_reach("With so few pairs, chance leaves this total 13% low"))]
-)
+@pytest.mark.parametrize("seed", range(5))
 def test_platoons_that_are_not_tied_to_the_cycle_do_not_inflate_short_queues(seed):
     found = estimated(signal(volume_scale=0.35, penetration=0.1, upstream_cycle_s=173, seed=seed))
     assert abs(error(found.cycles)) < TOTAL_BOUND
@@ -231,7 +225,7 @@ def test_an_approach_with_a_richer_feed_is_followed(thinnest):
     assert (errors_with_an_uneven_feed(thinnest).drop("NB").abs() < 0.15).all()
 
 
-@out_of_reach("It passes for an approach with gaps in its queues, and reads 35% low at 12% and 21% low at 25%")
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="It passes for one with gaps in its queues, and runs low")
 @pytest.mark.parametrize("thinnest", [0.12, 0.25])
 def test_an_approach_with_a_thinner_feed_is_followed(thinnest):
     assert abs(errors_with_an_uneven_feed(thinnest)["NB"]) < 0.15

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from jomap.scale.chain import ChainReading, platoon_veh
+from jomap.scale.chain import ChainReading, own_variance, platoon_veh
 from jomap.scale.pairs import QueuePairs
 from jomap.scale.parameters import PARAMETERS
 from jomap.scale.queue_likelihood import LOG_PENETRATIONS, queue_likelihood
@@ -61,6 +61,14 @@ def test_the_chain_stands_in_for_a_few_pairs_and_is_overruled_by_many():
 
     assert platoon(0.1, 4) == pytest.approx(PLAIN.platoon_veh, abs=0.25)
     assert platoon(20, 20) == pytest.approx(1.5, abs=0.25)
+
+
+@pytest.mark.parametrize("scatter_veh", PLAIN.platoon_sds_veh)
+def test_the_scatter_of_an_area_s_chains_is_read_from_them(scatter_veh):
+    log_ratio = np.log(0.1) + np.random.default_rng(0).normal(0, np.hypot(scatter_veh / 3, 0.1), 200)
+    chain = ChainReading(log_ratio, np.full(200, 0.1**2), np.full(200, 1 / 3))
+    pairs = QueuePairs(*np.ones((5, 200)), 2.0, PLAIN)
+    assert np.sqrt(own_variance(chain, pairs)) == pytest.approx(np.full(200, scatter_veh / 3), rel=0.1)
 
 
 @pytest.mark.parametrize("spacing_m", [6.0, 7.0, 8.5])

@@ -112,10 +112,21 @@ def test_platoons_that_are_not_tied_to_the_cycle_do_not_inflate_short_queues(see
     assert abs(error(found.cycles)) < TOTAL_BOUND
 
 
+@cache
+def mean_error_of_sound_signals():
+    """Each has about 1,500 pairs, so the mean of four is good to under 2%."""
+    return np.mean([error(estimated(signal(seed=seed)).cycles) for seed in range(4)])
+
+
+@pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="The spacing allows for long vehicles, and there are none"
+)
 def test_sound_signals_do_not_run_low_or_high():
-    """Each has about 1,500 pairs, so the mean of four is good to under 2%. Its vehicles are all of one length, and the
-    allowance for long ones takes 2% off."""
-    assert abs(np.mean([error(estimated(signal(seed=seed)).cycles) for seed in range(4)])) < 0.05
+    assert abs(mean_error_of_sound_signals()) < 0.04
+
+
+def test_a_fleet_with_no_long_vehicles_reads_no_lower_than_the_manual_says():
+    assert -0.05 < mean_error_of_sound_signals() < 0.04
 
 
 @pytest.fixture(scope="module")

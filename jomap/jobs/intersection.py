@@ -143,7 +143,8 @@ class IntersectionJob:
         if not own and not summary.provenance.extents_us:
             return summary.fingerprint, None
         payload = read_prepared(self._session, self._site.id, config.day.date, made_from(summary.fingerprint))
-        if prepared := unpacked(payload, PreparedDay):
+        # A day's first and last cycles are read from the source rows, so it is not whole if a prune has come between.
+        if (prepared := unpacked(payload, PreparedDay)) and not may_have_aged_out(self._feeds, prepared.extents_us):
             return summary.fingerprint, prepared
         own = own or OwnRows.fetch(self._feeds, config)
         return own.fingerprint, own.prepared()

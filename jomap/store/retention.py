@@ -1,6 +1,7 @@
 """Drop old source rows, or old cycles. Summaries and quarter-hours stay."""
 
 from datetime import date
+from itertools import pairwise
 
 from psycopg2 import sql
 
@@ -9,14 +10,28 @@ from jomap.store.changes import CHANGING_SOURCES
 from jomap.store.connection import Session
 from jomap.store.partitions import partitions_before
 
+_PARTITIONS_AT_ONCE = 60
+"""Numerical: a transaction locks each partition and its indexes, and a default server has room for a few thousand."""
+
 
 def prune(session: Session, before: date, dry_run: bool = False) -> dict[str, int]:
-    """Drop the rows from before this UTC date, and count them for each table."""
+    """Drop the rows from before this UTC date, and count them for each table.
+
+    It goes from the oldest in steps, each of them a whole prune, so one that is interrupted can simply be run again.
+    """
+    names = (name for table in FEED_TABLES for name in partitions_before(session, table, f"{before:%Y%m%d}"))
+    days = sorted(date.fromisoformat(name.rpartition("_")[2]) for name in names)
+    edges = [date.min, *days[_PARTITIONS_AT_ONCE::_PARTITIONS_AT_ONCE], before]
+    steps = [_prune_step(session, *span, dry_run) for span in pairwise(edges)]
+    return {table: sum(step[table] for step in steps) for table in FEED_TABLES}
+
+
+def _prune_step(session: Session, since: date, before: date, dry_run: bool) -> dict[str, int]:
     counts = {}
     with session.lock(CHANGING_SOURCES):
         for table in FEED_TABLES:
-            count = sql.SQL("SELECT count(*) FROM {} WHERE ts < %s::timestamptz").format(sql.Identifier("jomap", table))
-            counts[table] = session.value(count, [before])
+            count = sql.SQL("SELECT count(*) FROM {} WHERE ts >= %s::timestamptz AND ts < %s::timestamptz")
+            counts[table] = session.value(count.format(sql.Identifier("jomap", table)), [since, before])
         if dry_run:
             return counts
         session.execute("SET LOCAL lock_timeout = '60s'")

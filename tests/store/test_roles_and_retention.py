@@ -5,6 +5,10 @@ import pytest
 
 from benchmarks.scenarios.synthetic import combine
 from jomap import JomapError, Settings
+from jomap.files.columns import FEED_TABLES
+from jomap.jobs.intersection import IntersectionJob
+from jomap.reporting.network import grade
+from jomap.store.partitions import add_partitions, partitions_before
 from jomap.store.retention import prune, prune_cycles
 from tests.support import as_role, assert_same_rows, estimate, execute, load_site, query, run, site, stored
 
@@ -73,3 +77,36 @@ def test_dropped_cycles_leave_their_quarter_hours(database):
     assert_same_rows(stored(database), cycles)
     for name, rows in views.items():
         pd.testing.assert_frame_equal(stored(database, name), rows)
+
+
+@pytest.mark.system
+def test_years_of_partitions_are_pruned_within_the_server_s_default_locks(database):
+    days = pd.date_range("2021-01-01", "2025-06-09").date
+    load_site(database, site())
+    with database.connect() as session:
+        for table in FEED_TABLES:
+            add_partitions(session, table, days)
+        for day in ("2020-06-01", "2021-01-01", "2023-03-03", "2025-06-09", "2025-06-09 23:59Z"):
+            session.execute("INSERT INTO jomap.cv_points (trip_id, ts, lat, lon) VALUES ('a', %s, 40, -105)", [day])
+        for dry_run in (True, False):
+            assert prune(session, date(2025, 6, 10), dry_run) == {"cv_points": 5, "signal_events": 0}
+        assert [partitions_before(session, table, "20250610") for table in FEED_TABLES] == [[], []]
+        assert session.value("SELECT count(*) FROM jomap.cv_points") == len(site().cv_points)
+
+
+def test_a_prune_between_a_run_s_two_stages_leaves_no_day_that_looks_whole(database, monkeypatch):
+    made, start_job = site("2025-06-10 00:00", 72, penetration=0.02), IntersectionJob.__init__
+
+    def prune_first(*arguments):
+        with database.connect() as session:
+            prune(session, date(2025, 6, 12))
+        start_job(*arguments)
+
+    load_site(database, made)
+    monkeypatch.setattr(IntersectionJob, "__init__", prune_first)
+    assert list(run(database, "2025-06-10", "2025-06-12").values()) == ["no_data", "ok", "ok"]
+    # The prune cuts the second day at 18:00 local time.
+    days = query(database, "SELECT * FROM jomap.data_quality WHERE service_date >= '2025-06-11' ORDER BY service_date")
+    assert [grade(day) for day in days][:2] == ["partial", "complete"]
+    estimated = stored(database).dropna(subset="demand_smoothed")
+    assert estimated.cycle_start.min() >= pd.Timestamp("2025-06-11 23:55Z")

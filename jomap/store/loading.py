@@ -2,10 +2,11 @@
 
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from datetime import date
 from pathlib import Path
+from typing import IO
 
 import pyarrow as pa
 
@@ -73,8 +74,8 @@ def load(
         write_configuration(session, configuration)
         write_counts(session, counted)
 
-    with tempfile.TemporaryDirectory(prefix="jomap-load-") as folder:
-        spools = [_spooled(table, feeds[table], Path(folder), progress) for table in FEED_TABLES if table in raws]
+    with ExitStack() as files:
+        spools = [_spooled(table, feeds[table], files, progress) for table in FEED_TABLES if table in raws]
         for spool in spools:
             add_partitions(session, spool.table, _busy_days(spool))
         progress("Storing the new rows")
@@ -85,9 +86,19 @@ def load(
     return counts | {spool.table: (spool.rows_by_hour.total(), new) for spool, new in zip(spools, added, strict=True)}
 
 
-def _spooled(table: str, chunks: Iterable[pa.Table], folder: Path, progress: Callable[[str], None]) -> Spool:
-    spool, read = Spool(table, folder), 0
+@contextmanager
+def _scratch_file() -> Iterator[IO[bytes]]:
+    with tempfile.TemporaryFile() as file:
+        try:
+            yield file
+        finally:
+            with suppress(OSError):  # On a full disk, its last bytes fail again and would hide the first error.
+                file.close()
+
+
+def _spooled(table: str, chunks: Iterable[pa.Table], files: ExitStack, progress: Callable[[str], None]) -> Spool:
     try:
+        spool, read = Spool(table, files.enter_context(_scratch_file())), 0
         for chunk in chunks:
             spool.add(chunk)
             read += len(chunk)
@@ -95,7 +106,7 @@ def _spooled(table: str, chunks: Iterable[pa.Table], folder: Path, progress: Cal
         spool.flush()
     except OSError as error:
         advice = "A load needs about 60 bytes a row there. Set TMPDIR to a larger disk"
-        raise JomapError(f"{folder.parent}: {error.strerror or error}. {advice}") from None
+        raise JomapError(f"{tempfile.gettempdir()}: {error.strerror or error}. {advice}") from None
     return spool
 
 

@@ -1,12 +1,14 @@
 """Hold a feed's rows on disk, and give them back without repeats, in the order in which runs read them.
 
 That makes the days known before a load's transaction starts, and keeps memory the same for a file of any length.
+The file that holds them has no name, so the system frees it even if the load is killed.
 """
 
+import mmap
 import zlib
 from collections import Counter
 from collections.abc import Iterator
-from pathlib import Path
+from typing import IO
 
 import numpy as np
 import pandas as pd
@@ -32,15 +34,16 @@ _ODD_NUMBER = np.uint64(0x9E3779B97F4A7C15)
 class Spool:
     """Rows lie in buckets by day, group of places and hour. A row's repeats are therefore in its own bucket."""
 
-    def __init__(self, table: str, folder: Path) -> None:
-        self.table, self._folder = table, folder
+    def __init__(self, table: str, file: IO[bytes]) -> None:
+        """`file` is empty, and open for reading and writing."""
+        self.table, self._file = table, file
         self.places: set[str] = set()
         self.rows_by_hour: Counter[int] = Counter()
         """By hours since 1970."""
         self._waiting: list[pa.Table] = []
         self._waiting_rows = 0
-        self._files: list[tuple[Path, Ints, Ints]] = []
-        """Each with its buckets, in order, and the rows at which they start and end."""
+        self._parts: list[tuple[int, Ints, Ints]] = []
+        """Each with its place in the file, its buckets, in order, and the rows at which they start and end."""
 
     def add(self, rows: pa.Table) -> None:
         self._waiting.append(rows)
@@ -61,17 +64,17 @@ class Spool:
         order = np.argsort(bucket, kind="stable")
         bucket = bucket[order]
         edges = np.r_[0, np.flatnonzero(np.diff(bucket)) + 1, len(rows)]
-        path = self._folder / f"{self.table}-{len(self._files)}.arrow"
-        with pa.ipc.new_file(str(path), rows.schema) as writer:
+        self._parts.append((self._file.tell(), bucket[edges[:-1]], edges))
+        with pa.ipc.new_stream(self._file, rows.schema) as writer:
             writer.write_table(rows.take(order))
-        self._files.append((path, bucket[edges[:-1]], edges))
+        self._file.flush()
 
     def pieces(self) -> Iterator[pa.Table]:
         """Everything up to the last `flush`."""
-        if not self._files:
+        if not self._parts:
             return
-        buckets, bucket = np.unique_inverse(np.concatenate([own for _, own, _ in self._files]))
-        sizes = np.bincount(bucket, np.concatenate([np.diff(edges) for *_, edges in self._files]))
+        buckets, bucket = np.unique_inverse(np.concatenate([own for _, own, _ in self._parts]))
+        sizes = np.bincount(bucket, np.concatenate([np.diff(edges) for *_, edges in self._parts]))
         piece = (np.cumsum(sizes) - sizes - _FIRST_PIECE_ROWS) // _PIECE_ROWS
         firsts = np.flatnonzero(np.diff(piece, prepend=-np.inf))
         for first, end in zip(buckets[firsts], [*buckets[firsts[1:]], buckets[-1] + 1], strict=True):
@@ -83,11 +86,12 @@ class Spool:
         return [(names[one], hour) for one, hour in zip(places.tolist(), hours.tolist(), strict=True)]
 
     def _read(self, first: int, end: int) -> Iterator[pa.Table]:
-        for path, buckets, edges in self._files:
+        # Mapped afresh for each piece, so that the pages which were read do not stay in memory.
+        mapped = pa.py_buffer(mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ))
+        for offset, buckets, edges in self._parts:
             start, stop = edges[np.searchsorted(buckets, [first, end])]
             if stop > start:
-                with pa.memory_map(str(path)) as file:
-                    yield pa.ipc.open_file(file).read_all()[start:stop]
+                yield pa.ipc.open_stream(mapped[offset:]).read_all()[start:stop]
 
     def _places_of(self, rows: pa.Table) -> tuple[Ints, list[str]]:
         """The number of each row's place, and the places' names as `source_changes` has them."""

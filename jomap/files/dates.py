@@ -16,17 +16,23 @@ _SPELT = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%A %B %d 
 class DateReader:
     """Reads the dates of one file. `every_date` is called only if the order of day and month needs evidence.
 
-    `daily` says that the file records day after day, so that an unbroken run of days counts as evidence.
+    `daily` says that the file records day after day, so that an unbroken run of days counts as evidence. `usual` is
+    the order that its kind of file has when nothing shows otherwise.
     """
 
     def __init__(
-        self, order: str | None, every_date: Callable[[], Iterable[str]], file: str, daily: bool = False
+        self,
+        order: str | None,
+        every_date: Callable[[], Iterable[str]],
+        file: str,
+        daily: bool = False,
+        usual: str | None = None,
     ) -> None:
-        self._order, self._every_date, self._file, self._daily = order, every_date, file, daily
+        self._order, self._every_date, self._file, self._daily, self._usual = order, every_date, file, daily, usual
 
     def read(self, text: str, row: int) -> date | None:
         if match := _NUMERIC.fullmatch(text):
-            if self._order is None and match[2] == "-" and len(match[4]) == 2:
+            if not (self._order or self._usual) and match[2] == "-" and len(match[4]) == 2:
                 raise JomapError(
                     f"{self._file}, row {row}: the date {text} is ambiguous: its year could be first or last. Write "
                     "years in full or, if the year is last, give --date-order mdy or --date-order dmy"
@@ -62,6 +68,8 @@ class DateReader:
         for order, dates in days.items():
             if self._daily and len(set(dates)) > 1 and (dates[-1] - dates[0]).days < len(set(dates)):
                 return order  # An unbroken run of days one way; the same day of several months the other.
+        if self._usual:
+            return self._usual
         raise JomapError(
             f"{self._file}, row {row}: the date {text} is ambiguous: nothing in the file settles whether day or month "
             "comes first. Say which with --date-order mdy or --date-order dmy"

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from jomap.errors import JomapError
+from jomap.files.cells import THOUSANDS
 from jomap.files.compass import BEARINGS_DEG
 from jomap.files.formats import open_model
 from jomap.files.raw import ReadReport
@@ -69,6 +70,8 @@ def read_model(path: Path, options: FileOptions, report: ReadReport) -> dict[int
     def number(text: str, row: int, what: str) -> float | None:
         if text and not re.fullmatch(r"-?\d{1,12}([.,]\d+)?", text):
             raise JomapError(f"{path}, row {row}: {what} {text[:60]!r} is not a number")
+        if what not in ("X", "Y") and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text):
+            raise JomapError(f"{path}, row {row}: {what} {text!r} {THOUSANDS}")
         return float(text.replace(",", ".")) if text else None
 
     def node_in(cells: dict[str, str], row: int) -> int:
@@ -96,6 +99,11 @@ def read_model(path: Path, options: FileOptions, report: ReadReport) -> dict[int
                 raise JomapError(f"{path}, row {row}: node {node} has a second, different record {record}")
     planned = {node_in(cells, row) for row, cells in sections["timeplans"]}
     signalled = {node for node, kind in kinds.items() if kind == _SIGNALLED} if kinds else set(columns)
+    if lacking := _cut_off(sections, signalled - set(columns)):
+        raise JomapError(
+            f"{path}, row {sections['lanes'][-1][0]}: the file ends inside [Lanes], without {lacking}. "
+            "Export or copy it again"
+        )
     return {
         node: ModelNode(
             node, node in signalled, node in planned, places.get(node), _approaches(node, columns[node], places)
@@ -117,6 +125,20 @@ def _sections(rows: dict[int, list[str]]) -> dict[str, _Section]:
         elif header and any(cells[1:]):
             sections[name].append((number, dict(zip(header, cells, strict=False))))
     return sections
+
+
+def _cut_off(sections: dict[str, _Section], signals_without_lanes: set[int]) -> str | None:
+    """What a file that ends in [Lanes] lacks: a signal's rows, or a record that all its other nodes have."""
+    if any(rows and rows[-1][0] > sections["lanes"][-1][0] for rows in sections.values()):
+        return None
+    if signals_without_lanes:
+        return f"the lanes of node {min(signals_without_lanes)}"
+    records = defaultdict(set)
+    for _, cells in sections["lanes"]:
+        records[cells.get("INTID")].add(cells.get("RECORDNAME", "").lower())
+    *others, last = records
+    lacking = set(_RECORDS).intersection(*(records[node] for node in others)) - records[last] if others else None
+    return f"the record {min(lacking)} of node {last}" if lacking else None
 
 
 def _approaches(

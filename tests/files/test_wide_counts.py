@@ -206,3 +206,13 @@ def test_only_the_name_makes_a_sheet_calibrate(tmp_path, layout, name, rows):
     (tmp_path / f"{name}.csv").write_text(SAME_COUNTS[layout])
     counts = Dataset(tmp_path, FileOptions(), ReadReport(), needs=()).sites["a"].calibration_counts
     assert (len(counts), sum(one.count for one in counts)) == (rows, 105 if rows else 0)
+
+
+@pytest.mark.parametrize(
+    ("written", "day"), [("03/02/2025", "03-02"), ("03.02.2025", "02-03"), ("17/06/2025", "06-17")]
+)
+def test_a_utdf_date_is_month_first_unless_the_file_shows_otherwise(read, written, day):
+    assert read(f"{UTDF}{written},0700,7,5,,,\n{written},0715,7,6,,,\n") == {
+        f"a NB L {day} 07:00+15": 5,
+        f"a NB L {day} 07:15+15": 6,
+    }

@@ -93,6 +93,7 @@ def test_one_wrong_phase_is_mended_alone(suggest):
         (MODEL, 6, "no intersection is a node of this model"),
         (MODEL.replace("Lanes,5,1,4", "Lanes,5,1,four"), 5, "row 19: lanes of NBT 'four' is not a number"),
         (MODEL.replace("Lanes,5,1,4", "Lanes,5,1,40"), 5, "row 19: lanes of NBT is 40"),
+        (MODEL + 'Volume,5,90,"1,536"\n', 5, "NBT '1,536' could hold a thousands"),
         (MODEL.partition("[Lanes]")[0], 5, "no rows under"),
         ("DATE,TIME,INTID,NBL,NBT,NBR\n", 5, "it holds counts, not lanes"),
     ],
@@ -100,6 +101,23 @@ def test_one_wrong_phase_is_mended_alone(suggest):
 def test_a_model_that_cannot_serve_is_refused(suggest, model, node, cause):
     with pytest.raises(JomapError, match=cause):
         suggest(model, node)
+
+
+TWO_NODES = (
+    "[Nodes]\nNode Data\nINTID,TYPE,X,Y\n1,0,0,0\n2,0,0,900\n[Lanes]\nLane Group Data\nRECORDNAME,INTID,NBT\n"
+    "Lanes,1,2\nPhase1,1,2\nLanes,2,3\nPhase1,2,6\n"
+)
+
+
+@pytest.mark.parametrize(
+    ("cut_at", "cause"), [("Lanes,2", "row 10: .* the lanes of node 2"), ("Phase1,2", "row 11: .* phase1 of node 2")]
+)
+def test_a_model_that_is_cut_off_inside_its_lanes_is_refused(tmp_path, cut_at, cause):
+    (path := tmp_path / "model.csv").write_text(TWO_NODES)
+    assert list(read_model(path, FileOptions(), ReadReport())) == [1, 2]
+    path.write_text(TWO_NODES.partition(cut_at)[0])
+    with pytest.raises(JomapError, match=cause):
+        read_model(path, FileOptions(), ReadReport())
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,7 @@ class SheetReader:
             for cell in row
             if not cell.isdigit()
         )
-        self._dates = SheetDates(options.date_order or ("mdy" if is_utdf else None), every_date, name)
+        self._dates = SheetDates(options.date_order, every_date, name, usual="mdy" if is_utdf else None)
         self._clocks: dict[object, RunningClock] = defaultdict(RunningClock)
         self._above: dict[str, str] = {}
         self._has_only_ends = self._has_read_a_time = False

@@ -60,9 +60,9 @@ def looks_like_date(text: str) -> bool:
 
 
 class SheetDates:
-    def __init__(self, order: str | None, cells: Iterable[str], file: str) -> None:
+    def __init__(self, order: str | None, cells: Iterable[str], file: str, usual: str | None) -> None:
         self._file, self._order = file, order
-        self._reader = DateReader(order, lambda: map(bare_date, set(cells)), file, daily=True)
+        self._reader = DateReader(order, lambda: map(bare_date, set(cells)), file, daily=True, usual=usual)
         self._known: dict[str, date] = {}
 
     def read(self, text: str, row: int) -> date:

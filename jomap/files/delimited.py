@@ -212,7 +212,7 @@ def _parse(name: str, block: str, first_row: int, delimiter: str, header: list[s
                     f"{name}, row {first_row + index}: a quotation mark is not closed, and swallows the rows after it"
                 )
     for column in cells.columns:
-        long = pc.index(pc.greater(pc.binary_length(column), MAX_FIELD_CHARACTERS), True).as_py()
+        long = pc.index(pc.greater(pc.utf8_length(column), MAX_FIELD_CHARACTERS), True).as_py()
         if long >= 0:
             raise _too_long(name, first_row + numbers[long])
 

@@ -103,7 +103,7 @@ def _counted_span(
     ])  # fmt: skip
     in_movements = {turn for turn, has in zip(TURNS, cells.sum(axis=0), strict=True) if has}
     if not in_movements or set(count.turns) - in_movements - {"U"}:  # Sheets often add the rare U-turns to the lefts.
-        return "it holds a turn that is in no movement"
+        return "its approach, or one of its turns, is in no movement"
     share = np.clip(np.minimum(edges_s[1:], end_s) - np.maximum(edges_s[:-1], start_s), 0, None) / SLOT_S
     if share @ evidence.live * SLOT_S < LEAST_COVER * (end_s - start_s):
         return "the feeds of this date do not cover its time"

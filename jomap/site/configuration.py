@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -30,6 +30,7 @@ _LAYOUT_FIELDS = (
     "intersection_id", "approach", "turns", "phase", "lanes", "approach_wkt", "phase_kind", "permissive_phase",
 )  # fmt: skip
 """A stored format, order included: a summary whose source rows are gone is recognised by their hash."""
+_OnApproach = TypeVar("_OnApproach", Detector, CalibrationCount)
 
 
 @dataclass(frozen=True)
@@ -211,14 +212,14 @@ class SiteConfig:
     @cached_property
     def counts_by_date(self) -> dict[date, tuple[CalibrationCount, ...]]:
         """By the service date on which each starts, in an order that does not depend on how they were read."""
-        counts = defaultdict(list)
-        for count in sorted(self.calibration_counts, key=lambda one: (one.start, one.approach, one.turns, one.end)):
+        counts, respelt = defaultdict(list), _spelt_as(self.movements, self.calibration_counts)
+        for count in sorted(respelt, key=lambda one: (one.start, one.approach, one.turns, one.end)):
             counts[local_date(count.start.timestamp(), self.intersection.timezone)].append(count)
         return {day: tuple(rows) for day, rows in counts.items()}
 
     def _detectors_on(self, day: date) -> tuple[Detector, ...]:
         """A channel's newest rows replace its older ones."""
-        holding = [detector for detector in self.detectors if detector.holds_on(day)]
+        holding = [detector for detector in _spelt_as(self.movements, self.detectors) if detector.holds_on(day)]
         since = {one.channel: one.since for one in sorted(holding, key=lambda one: one.since)}
         newest = (one for one in holding if one.since == since[one.channel])
         return tuple(sorted(newest, key=lambda one: (one.channel, one.approach, one.turns)))
@@ -235,6 +236,19 @@ def _movements_on(movements: Sequence[Movement], day: date) -> tuple[Movement, .
         if movement.holds_on(day) and not any(share_a_turn(movement, newer) for newer in kept):
             kept.append(movement)
     return tuple(sorted(kept, key=lambda m: (m.approach, m.turns)))
+
+
+def _spelt_as(movements: Sequence[Movement], rows: Sequence[_OnApproach]) -> list[_OnApproach]:
+    """`nb` means `NB`, unless two approaches could be meant, or other rows say `NB` and so would be counted twice."""
+    approaches, written = {one.approach for one in movements}, {row.approach for row in rows}
+    spelling = {}
+    for name in written - approaches:
+        meant = [one for one in (approaches | written) - {name} if one.casefold() == name.casefold()]
+        if len(meant) == 1 and meant[0] not in written:
+            spelling[name] = meant[0]
+    return [
+        row.model_copy(update={"approach": spelling[row.approach]}) if row.approach in spelling else row for row in rows
+    ]
 
 
 def share_a_turn(one: Movement, other: Movement) -> bool:

@@ -74,6 +74,12 @@ def test_a_mostly_unusable_file_is_an_error_and_a_hopeless_one_is_not_read_to_th
     assert report.rejected.total() < 150_000
 
 
+def test_the_limit_on_a_field_counts_characters_and_not_bytes(tmp_path):
+    header, row = EVENTS_HEADER.rstrip() + ",note\n", EVENT.rstrip() + ",{}\n"
+    path = write(tmp_path / "log.csv", header + row.format("a") * 60 + row.format("é" * 60_000))
+    assert len(read(path, "signal_events")) == 61
+
+
 @pytest.mark.parametrize(("rows_before", "length"), [(0, 100_001), (60, 100_001), (60, 6_000_000)])
 def test_the_limit_on_a_field(tmp_path, rows_before, length):
     path = write(tmp_path / "log.csv", EVENTS_HEADER + EVENT * rows_before + "x" * length + EVENT)

@@ -10,7 +10,7 @@ import pytest
 from benchmarks.day import Day
 from benchmarks.scenarios.synthetic import combine
 from jomap.settings import MethodSettings
-from jomap.site.records import CalibrationCount
+from jomap.site.records import CalibrationCount, Detector
 from tests.support import beside_truth, has_flag, site
 
 FIRST, MONTHS_LATER = date(2025, 6, 10), date(2025, 9, 9)
@@ -73,3 +73,17 @@ def test_counts_in_the_wrong_unit_are_left_out_and_named(first):
         errors(made, cycles_of(results)), errors(made, day.estimate({}, MethodSettings())), atol=0.04
     )
     assert "calibration left out" in results[0].reason and not has_flag(cycles_of(results), "calibrated").any()
+
+
+def test_an_approach_in_small_letters_is_that_of_the_movements_and_is_not_counted_twice(first):
+    made, day = first
+    counts = counts_of(made)
+    small = [one.model_copy(update={"approach": one.approach.lower()}) for one in counts]
+    as_given, *others = (
+        cycles_of(day.results({}, MethodSettings(), rows)).demand_smoothed for rows in (counts, small, counts + small)
+    )
+    assert all(one.equals(as_given) for one in others)
+
+    channel = Detector(intersection_id="1", approach="nb", turns="L", channel=3)
+    (detector,) = replace(day.dataset.sites["1"], detectors=[channel]).on(FIRST, MethodSettings()).detectors
+    assert detector.approach == "NB"

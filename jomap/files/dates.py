@@ -17,7 +17,7 @@ class DateReader:
     """Reads the dates of one file. `every_date` is called only if the order of day and month needs evidence.
 
     `daily` says that the file records day after day, so that an unbroken run of days counts as evidence. `usual` is
-    the order that its kind of file has when nothing shows otherwise.
+    the order that its kind of file has, which only dots or a day above 12 overrule.
     """
 
     def __init__(
@@ -65,11 +65,11 @@ class DateReader:
             )
         if all(match[2] == "." for match in matches):
             return "dmy"  # No country writes the month first with dots.
+        if self._usual:
+            return self._usual
         for order, dates in days.items():
             if self._daily and len(set(dates)) > 1 and (dates[-1] - dates[0]).days < len(set(dates)):
                 return order  # An unbroken run of days one way; the same day of several months the other.
-        if self._usual:
-            return self._usual
         raise JomapError(
             f"{self._file}, row {row}: the date {text} is ambiguous: nothing in the file settles whether day or month "
             "comes first. Say which with --date-order mdy or --date-order dmy"

@@ -216,3 +216,8 @@ def test_a_utdf_date_is_month_first_unless_the_file_shows_otherwise(read, writte
         f"a NB L {day} 07:00+15": 5,
         f"a NB L {day} 07:15+15": 6,
     }
+
+
+def test_utdf_counts_of_one_day_in_two_months_are_not_taken_for_a_run_of_days(read):
+    rows = "".join(f"{day},{time},7,5,,,\n" for day in ("01/06/2025", "02/06/2025") for time in ("0700", "0715"))
+    assert {name.split()[3] for name in read(UTDF + rows)} == {"01-06", "02-06"}

@@ -12,7 +12,8 @@ from jomap.core.labels import Flag
 from jomap.feeds.mending import Mending, mend
 from jomap.feeds.rows import Events
 from jomap.feeds.source_rows import SourceRows
-from jomap.observation.observe import Observation, follow_lines, observe
+from jomap.observation.following import Followed, TrackFaults
+from jomap.observation.observe import Observation, observe
 from jomap.observation.rests import rests_s
 from jomap.signals.clock_fit import WIDEST_CORRECTION_S, Stretch, corrected, fit_clock
 from jomap.signals.cycles import NO_SPANS, SignalLog
@@ -25,6 +26,8 @@ _NOTABLE_SHARE = 0.005
 """Of a day's points, or of its trips. Assumed: every feed needs a few repairs, and `runs` counts them all."""
 _FEWEST_NOTABLE = 10
 """Assumed: the same, for a small feed."""
+_SILENT_TIMES = 10
+"""Assumed: so many times more stops than that fall into a silence in any feed, where it misses a few reports."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Repaired:
     log: SignalLog
     mending: Mending
     clock: list[Stretch]
+    faults: TrackFaults
 
     @property
     def clock_correction_s(self) -> float | None:
@@ -43,14 +47,29 @@ class Repaired:
 def observe_repaired(config: DayConfig, rows: SourceRows) -> Repaired:
     """In the nominal geometry, and with no history."""
     points, mending = mend(rows.points, config.day.span_s)
-    lines, log = follow_lines(config, points), SignalLog(rows.events)
-    traffic = [lines[movement.approach_wkt] for movement in config.movements]
-    clock = fit_clock(starts_and_cycles(config.movements, traffic, log))
+    as_logged = SignalLog(rows.events)
+    followed = Followed.of(config, points).on_one_clock(as_logged)
+    clock = fit_clock(starts_and_cycles(config.movements, followed.traffic, as_logged))
     # Under fixed-time control a wrong time zone also fits a small offset, but correcting that would hide it.
-    if clock and abs(clock_offset_s(config, traffic, log)[0]) > WIDEST_CORRECTION_S:
+    if clock and abs(clock_offset_s(config, followed.traffic, as_logged)[0]) > WIDEST_CORRECTION_S:
         clock = []
-    log, timing = repaired_timing(config.movements, traffic, rows.events, clock, log)
-    return Repaired(observe(config, points, timing, lines=lines), log, mending, clock)
+    followed = followed.on_own_roads(_corrected_log(rows.events, clock, as_logged))
+    log, timing = repaired_timing(config.movements, followed.traffic, rows.events, clock, as_logged)
+    mending = replace(mending, trips_retimed=followed.retimed, trips_passing_by=followed.passing_by)
+    return Repaired(observe(config, followed.points, timing, lines=followed.lines), log, mending, clock, followed.faults)
+
+
+def follow_as_the_day(config: DayConfig, rows: SourceRows, faults: TrackFaults, clock: Sequence[Stretch]) -> Followed:
+    """Some minutes around midnight, with the repairs that their day needed."""
+    followed = Followed.of(config, mend(rows.points)[0])
+    if faults == TrackFaults():
+        return followed
+    as_logged = SignalLog(rows.events)
+    return followed.on_one_clock(as_logged, faults).on_own_roads(_corrected_log(rows.events, clock, as_logged), faults)
+
+
+def _corrected_log(events: Events, clock: Sequence[Stretch], as_logged: SignalLog) -> SignalLog:
+    return SignalLog(corrected(events, list(clock))[0]) if clock else as_logged
 
 
 def repaired_timing(
@@ -81,9 +100,21 @@ def repair_findings(repaired: Repaired) -> Iterator[Finding]:
         ("unplaced_points", mending.points_unplaced, len(points), "points of shared ids fit no track"),
         ("changing_ids", mending.trips_joined, trips, "changes of id in mid-trip were bridged"),
         ("twin_tracks", mending.trips_merged, trips, "tracks repeated another of the same vehicle, and were merged"),
+        ("repeated_reports", mending.points_repeated, len(points), "points only repeated an earlier report"),
+        ("slow_trips", mending.trips_too_slow, trips, "trips kept the pace of a walker or a cyclist, and were left out"),
+        ("silent_stops", mending.stops_filled, _SILENT_TIMES * trips, "stops fell into a silence, and were worked out"),
     ):
         if count >= max(_FEWEST_NOTABLE, _NOTABLE_SHARE * among):
             yield Finding(name, False, f"{count:,} {what}", ask)
+    if second := repaired.faults.second_clock:
+        side = "ahead of" if second.ahead_s > 0 else "behind"
+        evidence = f"about {second.share:.0%} of the devices run {abs(second.ahead_s):.0f} s {side} the others"
+        fix = "Ask the vendor for one clock, as trips that did not stop cannot all be set right"
+        yield Finding("two_clocks", False, f"{evidence}, and {mending.trips_retimed:,} trips were moved", fix)
+    if labels := tuple(repaired.observation.config.movements[z].label for z in repaired.faults.passed_by):
+        evidence = f"{mending.trips_passing_by:,} CVs passed whatever the signal showed, and were left out"
+        fix = "Nothing is needed if another road, or a lane with no signal, runs there; if not, check the phase"
+        yield Finding("passers_by", False, evidence, fix, labels)
     wrong = [
         f"{' to '.join(dict.fromkeys(f'{end:+.0f}' for end in one.offsets_s))} s from {spans}"
         for one in repaired.clock

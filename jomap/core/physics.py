@@ -27,3 +27,6 @@ USUAL_PENETRATION = 0.05
 
 SHORTER_LANE_VEH = 0.5
 """How many more vehicles each other lane holds, as drivers join the shortest. Set on simulation."""
+
+BRAKING_MPS2, STARTING_MPS2 = 2.5, 1.8
+"""They place the start and the end of a stop between two reports. Assumed: ordinary braking and pulling away."""

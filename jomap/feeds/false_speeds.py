@@ -3,10 +3,8 @@
 import numpy as np
 
 from jomap.core.arrays import Bools, Floats, totals
-from jomap.feeds.motion import HARDEST_MPS2, Motion
+from jomap.feeds.motion import HARDEST_MPS2, STANDING_MPS, Motion
 
-_STANDING_MPS = 1.4
-"""The paper's 5 km/h."""
 _DRIFT_M = 5
 """Assumed: how far a standing vehicle's position wanders."""
 _HELD_SHARE = 0.75
@@ -32,13 +30,13 @@ def true_speeds_mps(motion: Motion, reported_mps: Floats, slack_m: float) -> Flo
 
 def _held(motion: Motion, speed_mps: Floats) -> Bools:
     """Repeats of a moving speed while the vehicle stood."""
-    repeats = ~motion.begins & (speed_mps == np.roll(speed_mps, 1)) & (speed_mps >= _STANDING_MPS)
+    repeats = ~motion.begins & (speed_mps == np.roll(speed_mps, 1)) & (speed_mps >= STANDING_MPS)
     first, last = (np.flatnonzero(repeats & ~np.roll(repeats, by)) for by in (1, -1))
     count = last - first + 1
     since = first - (count == 1)
     span_s, moved_m = motion.time_s[last] - motion.time_s[since], motion.between_m(since, last)
     stood = moved_m < _HELD_SHARE * speed_mps[first] * span_s
-    stood &= (moved_m < _STANDING_MPS * span_s + _DRIFT_M) | (count == 1)
+    stood &= (moved_m < STANDING_MPS * span_s + _DRIFT_M) | (count == 1)
     held = np.zeros(len(repeats), dtype=np.bool_)
     if np.sum(stood & (count >= _SURE_REPEATS)) >= _FEWEST_SURE_RUNS:
         held[repeats] = np.repeat(stood, count)
@@ -47,9 +45,9 @@ def _held(motion: Motion, speed_mps: Floats) -> Bools:
 
 def _in_false_trips(motion: Motion, speed_mps: Floats) -> Bools:
     trip, trips = motion.trip_number, int(motion.begins.sum())
-    if not len(intervals_s := motion.intervals_s()):
+    if not motion.interval_s:
         return np.zeros(len(trip), dtype=np.bool_)
-    lag = int(np.ceil(_BASE_S / max(float(np.median(intervals_s)), 0.05)))
+    lag = int(np.ceil(_BASE_S / max(motion.interval_s, 0.05)))
     earlier = np.flatnonzero(trip[lag:] == trip[:-lag])
     later = earlier + lag
     span_s = motion.time_s[later] - motion.time_s[earlier]

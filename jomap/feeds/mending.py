@@ -8,8 +8,11 @@ from jomap.core.arrays import Bools, Ints, take
 from jomap.feeds.false_speeds import true_speeds_mps
 from jomap.feeds.motion import Motion
 from jomap.feeds.pieces import joined_trips
+from jomap.feeds.repeats import stale_repeats
 from jomap.feeds.rows import Points
-from jomap.feeds.shared_ids import UNPLACED, parted_tracks, shared_reports
+from jomap.feeds.shared_ids import UNPLACED, near_duplicates, parted_tracks, shared_reports
+from jomap.feeds.silent_stops import with_silent_stops
+from jomap.feeds.slow_trips import too_slow
 from jomap.feeds.twins import twin_of
 from jomap.feeds.wild_fixes import wild_fixes
 
@@ -24,51 +27,87 @@ class Mending:
     trips_parted: int = 0
     trips_joined: int = 0
     trips_merged: int = 0
+    points_repeated: int = 0
+    trips_too_slow: int = 0
+    stops_filled: int = 0
+    trips_retimed: int = 0
+    trips_passing_by: int = 0
+    """The last two take the signal's timing to find."""
+
+    @property
+    def points_dropped(self) -> int:
+        return self.points_wild + self.points_unplaced + self.points_repeated
+
+
+@dataclass
+class _Feed:
+    """The points as they stand after each repair."""
+
+    points: Points
+    motion: Motion
+    span_s: tuple[float, float]
+
+    def count(self, rows: Bools) -> int:
+        return take(self.points, rows).count(*self.span_s) if rows.any() else 0
+
+    def count_trips(self, rows: Bools) -> int:
+        return self.count(self.motion.begins & rows)
+
+    def drop(self, rows: Bools) -> int:
+        """Returns how many they were."""
+        dropped = self.count(rows)
+        if rows.any():
+            self.points, self.motion = take(self.points, ~rows), take(self.motion, ~rows)
+        return dropped
+
+    def regroup(self, trip: Ints) -> None:
+        if (trip != self.motion.trip_number).any():
+            order = np.lexsort((self.points.ts_us, trip))
+            self.points, self.motion = (take(replace(one, trip=trip), order) for one in (self.points, self.motion))
 
 
 def mend(points: Points, span_s: tuple[float, float] = (0, 2**32)) -> tuple[Points, Mending]:
     """`points` must be cleaned. The result does not depend on how the trips are numbered."""
     if not len(points):
         return points, Mending()
+    feed = _Feed(points, Motion.of(points), span_s)
+    repeated = feed.drop(stale_repeats(feed.motion, points.speed_mps))
+    slack_m = feed.motion.slack_m()
+    repeated += feed.drop(near_duplicates(feed.motion, slack_m))
+    unplaced, parted = _part_shared_ids(feed, slack_m)
+    if not len(feed.points):
+        return feed.points, Mending(points_unplaced=unplaced, points_repeated=repeated)
+    wild = feed.drop(wild_fixes(feed.motion, slack_m))
+    wild += feed.drop(feed.motion.step_s == 0)  # Still in two places at one instant.
 
-    def count(among: Points, rows: Bools) -> int:
-        return take(among, rows).count(*span_s) if rows.any() else 0
+    reported_mps = feed.points.speed_mps
+    feed.points = replace(feed.points, speed_mps=true_speeds_mps(feed.motion, reported_mps, slack_m))
+    replaced = feed.count(np.isfinite(reported_mps) & (feed.points.speed_mps != reported_mps))
+    trip = joined_trips(feed.motion, feed.points.speed_mps, slack_m)[feed.motion.trip_number]
+    joined = feed.count_trips(trip != feed.motion.trip_number)
+    feed.regroup(trip)
 
-    motion = Motion.of(points)
-    slack_m = motion.slack_m()
-    shared, trip = shared_reports(motion, slack_m), motion.trip_number
-    first_parted = trip[-1] + 1
-    if shared.any():
-        track = parted_tracks(motion, shared, slack_m)
-        trip[shared] = np.where(track == UNPLACED, UNPLACED, first_parted + track)
-    unplaced = count(points, trip == UNPLACED)
-    points = (
-        _regrouped(take(points, trip != UNPLACED), trip[trip != UNPLACED])
-        if shared.any()
-        else replace(points, trip=trip)
-    )
-    if not len(points):
-        return points, Mending(points_unplaced=unplaced)
+    is_slow = too_slow(feed.motion, feed.points.speed_mps)
+    slow = feed.count_trips(is_slow)
+    feed.drop(is_slow)
+    twin = twin_of(feed.motion, slack_m)[feed.motion.trip_number]
+    merged = feed.count_trips(twin != feed.motion.trip_number)
+    points = _merged(feed.points, feed.motion, twin)
+    points, halts_s = with_silent_stops(points, feed.motion if points is feed.points else Motion.of(points), slack_m)
+    filled = int(np.sum((halts_s >= span_s[0]) & (halts_s < span_s[1])))
+    return points, Mending(wild, unplaced, replaced, parted, joined, merged, repeated, slow, filled)
 
-    motion = Motion.of(points) if shared.any() else motion
-    parted = count(points, motion.begins & (points.trip >= first_parted))
-    is_wild = wild_fixes(motion, slack_m)
-    tame = take(motion, ~is_wild) if is_wild.any() else motion
-    is_wild[~is_wild] = tame.step_s == 0  # Still in two places at one instant.
-    wild = count(points, is_wild)
-    if is_wild.any():
-        points, motion = take(points, ~is_wild), take(motion, ~is_wild)
 
-    speed_mps = true_speeds_mps(motion, points.speed_mps, slack_m)
-    replaced = count(points, np.isfinite(points.speed_mps) & (speed_mps != points.speed_mps))
-    trip = joined_trips(motion, slack_m)[motion.trip_number]
-    joined = count(points, motion.begins & (trip != motion.trip_number))
-    points = _regrouped(replace(points, speed_mps=speed_mps), trip)
-
-    motion = motion if (trip == motion.trip_number).all() else Motion.of(points)
-    twin = twin_of(motion, slack_m)[motion.trip_number]
-    merged = count(points, motion.begins & (twin != motion.trip_number))
-    return _merged(points, motion, twin), Mending(wild, unplaced, replaced, parted, joined, merged)
+def _part_shared_ids(feed: _Feed, slack_m: float) -> tuple[int, int]:
+    """Returns the points that fit no track, and the tracks that were told apart."""
+    shared, trip = shared_reports(feed.motion, slack_m), feed.motion.trip_number
+    if not shared.any():
+        return 0, 0
+    first_parted, track = trip[-1] + 1, parted_tracks(feed.motion, shared, slack_m)
+    trip[shared] = np.where(track == UNPLACED, UNPLACED, first_parted + track)
+    feed.regroup(trip)
+    unplaced = feed.drop(feed.points.trip == UNPLACED)
+    return unplaced, feed.count_trips(feed.points.trip >= first_parted) if len(feed.points) else 0
 
 
 def _merged(points: Points, motion: Motion, twin: Ints) -> Points:
@@ -76,12 +115,7 @@ def _merged(points: Points, motion: Motion, twin: Ints) -> Points:
     is_twin = twin != motion.trip_number
     if not is_twin.any():
         return points
-    start_s, end_s = motion.time_s[motion.begins][twin], motion.time_s[np.roll(motion.begins, -1)][twin]
-    spare_s = np.nanmedian(motion.step_s) / 2
+    start_s, end_s = motion.time_s[motion.first][twin], motion.time_s[motion.last][twin]
+    spare_s = motion.interval_s / 2
     is_repeat = is_twin & (motion.time_s > start_s - spare_s) & (motion.time_s < end_s + spare_s)
     return take(replace(points, trip=twin), ~is_repeat).cleaned()
-
-
-def _regrouped(points: Points, trip: Ints) -> Points:
-    points = replace(points, trip=trip)
-    return take(points, np.lexsort((points.ts_us, trip))) if (np.diff(trip) < 0).any() else points

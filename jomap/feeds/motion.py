@@ -14,6 +14,12 @@ HARDEST_MPS2 = 3.0
 """The most that a vehicle keeps up, braking, starting or turning. Assumed: twice what is comfortable."""
 FASTEST_MPS = 45
 """Assumed: no vehicle passes a signal faster than 160 km/h."""
+STANDING_MPS = 1.4
+"""The paper's 5 km/h."""
+LONGEST_STOP_S = 300
+"""Assumed: longer than any red. A vehicle that stands for longer has parked."""
+MISSED_REPORTS = 2.5
+"""Intervals after which the track of a moving vehicle has ended. Assumed: one report may be missing."""
 _SLACK_LIMITS_M = 20, 80
 """GPS error that is still ordinary. Assumed: from the width of a road to that of a block."""
 _SLACK_PER_QUARTILE = 10
@@ -22,6 +28,8 @@ _CLOSE_S = 5
 """Assumed: over a longer step, driving hides the GPS error."""
 _LONGEST_INTERVAL_S = 120
 """Assumed: a longer step is a break in the trip."""
+_MOST_SHARING = 4
+"""Vehicles at once under one id whose interval can still be read. Assumed: as many providers as a feed merges."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,15 @@ class Motion:
     def begins(self) -> Bools:
         return np.asarray(np.r_[True, self.trip[1:] != self.trip[:-1]])
 
+    @cached_property
+    def first(self) -> Ints:
+        """Each trip's first report."""
+        return np.flatnonzero(self.begins)
+
+    @cached_property
+    def last(self) -> Ints:
+        return np.asarray(np.r_[self.first[1:], len(self.trip)] - 1)
+
     @property
     def trip_number(self) -> Ints:
         return np.cumsum(self.begins) - 1
@@ -58,13 +75,30 @@ class Motion:
         )
 
     def between_m(self, earlier: Ints, later: Ints) -> Floats:
-        return np.asarray(
-            np.hypot(self.east_m[later] - self.east_m[earlier], self.north_m[later] - self.north_m[earlier])
-        )
+        return np.asarray(np.hypot(*self.moved_m(earlier, later)))
 
     def intervals_s(self) -> Floats:
-        step_s = self.step_s
-        return np.asarray(step_s[step_s < _LONGEST_INTERVAL_S])
+        """From each report to the next of its id that the same vehicle can have sent."""
+        interval_s = np.where(self.step_m < FASTEST_MPS * self.step_s, self.step_s, np.nan)
+        for lag in range(2, _MOST_SHARING + 1):
+            later = np.flatnonzero(np.isnan(interval_s[lag:]) & (self.trip[lag:] == self.trip[:-lag])) + lag
+            span_s = self.time_s[later] - self.time_s[later - lag]
+            interval_s[later] = np.where(self.between_m(later - lag, later) < FASTEST_MPS * span_s, span_s, np.nan)
+        return np.asarray(interval_s[interval_s < _LONGEST_INTERVAL_S])
+
+    @cached_property
+    def interval_s(self) -> float:
+        """The usual time between a vehicle's reports; 0 if no vehicle has two."""
+        intervals_s = self.intervals_s()
+        return float(np.median(intervals_s)) if len(intervals_s) else 0.0
+
+    def velocity_mps(self, earlier: Ints, later: Ints) -> Floats:
+        """Rows of east and north; NaN from a report to itself."""
+        span_s = self.time_s[later] - self.time_s[earlier]
+        return np.asarray(self.moved_m(earlier, later) / np.where(span_s > 0, span_s, np.nan))
+
+    def moved_m(self, earlier: Ints, later: Ints) -> Floats:
+        return np.array([axis[later] - axis[earlier] for axis in (self.east_m, self.north_m)])
 
     def departures_m(self) -> tuple[Floats, Floats]:
         """How far each report lies from steady motion between its neighbours, and how much of that driving explains."""
@@ -83,6 +117,4 @@ class Motion:
 
 
 def usual_interval_s(points: Points) -> float:
-    """Between a vehicle's reports; 0 if no vehicle has two."""
-    intervals_s = Motion.of(points).intervals_s() if len(points) else np.empty(0)
-    return float(np.median(intervals_s)) if len(intervals_s) else 0.0
+    return Motion.of(points).interval_s if len(points) else 0.0

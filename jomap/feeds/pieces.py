@@ -3,10 +3,11 @@
 import numpy as np
 
 from jomap.core.arrays import Bools, Floats, Ints
-from jomap.feeds.motion import FASTEST_MPS, HARDEST_MPS2, Motion
+from jomap.feeds.cut_stops import links_across_stops
+from jomap.feeds.motion import FASTEST_MPS, HARDEST_MPS2, MISSED_REPORTS, Motion
 
-_MISSED_REPORTS, _LONGEST_BREAK_S = 2.5, 35
-"""Intervals, and seconds, after which a new id is another vehicle. Assumed: one report may be missing."""
+_LONGEST_BREAK_S = 35
+"""Assumed: however sparse the feed, a new id after this is another vehicle."""
 _LEAST_INTERVALS = 0.5
 """Assumed: a report that follows sooner is another vehicle's."""
 _OFF_BEAT_COST = 0.5
@@ -23,19 +24,18 @@ _MOST_CANDIDATES = 64
 """Numerical: the pieces that are tried after each one's end."""
 
 
-def joined_trips(motion: Motion, slack_m: float) -> Ints:
+def joined_trips(motion: Motion, speed_mps: Floats, slack_m: float) -> Ints:
     """For each trip in order, the number of the first piece of the trip that it is part of."""
-    first = np.flatnonzero(motion.begins)
-    last = np.r_[first[1:], len(motion.trip)] - 1
+    first, last = motion.first, motion.last
     whole = np.arange(len(first))
-    if not len(intervals_s := motion.intervals_s()):
+    if not (interval_s := motion.interval_s):
         return whole
-    interval_s = max(float(np.median(intervals_s)), 1e-3)
     follows = _links(motion, first, last, interval_s, slack_m, 0)
-    by_chance = len(_links(motion, first, last, interval_s, slack_m, _CONTROL_DELAY_S))
-    if len(follows) > _OVER_CHANCE * by_chance:
-        for piece in sorted(follows, key=lambda piece: motion.time_s[first[piece]]):
-            whole[piece] = whole[follows[piece]]
+    if len(follows) <= _OVER_CHANCE * len(_links(motion, first, last, interval_s, slack_m, _CONTROL_DELAY_S)):
+        follows = {}
+    follows |= links_across_stops(motion, speed_mps, slack_m, follows)
+    for piece in sorted(follows, key=lambda piece: motion.time_s[first[piece]]):
+        whole[piece] = whole[follows[piece]]
     return whole
 
 
@@ -45,13 +45,13 @@ def _links(
     """The piece that each piece would carry on from, had every piece ended `delay_s` later."""
     ending, starting = _candidates(motion, first, motion.time_s[last] + delay_s, interval_s)
     reports = int(np.ceil(_SPEED_BASE_S / interval_s))
-    leaving = _velocity_mps(motion, np.maximum(last - reports, first), last)[:, ending]
-    entering = _velocity_mps(motion, first, np.minimum(first + reports, last))[:, starting]
+    leaving = motion.velocity_mps(np.maximum(last - reports, first), last)[:, ending]
+    entering = motion.velocity_mps(first, np.minimum(first + reports, last))[:, starting]
     leaving, entering = np.where(np.isnan(leaving), entering, leaving), np.where(np.isnan(entering), leaving, entering)
 
     end, start = last[ending], first[starting]
     break_s = motion.time_s[start] - motion.time_s[end] - delay_s
-    moved_m = np.array([axis[start] - axis[end] for axis in (motion.east_m, motion.north_m)])
+    moved_m = motion.moved_m(end, start)
     off_m = np.hypot(*(moved_m - break_s * (leaving + entering) / 2))
     change_mps = np.hypot(*(entering - leaving))
     apart_s = break_s + reports * interval_s
@@ -72,18 +72,11 @@ def _links(
 def _candidates(motion: Motion, first: Ints, ends_s: Floats, interval_s: float) -> tuple[Ints, Ints]:
     """Pairs of a trip that ends and one that starts soon after."""
     order = np.lexsort((motion.east_m[first], motion.north_m[first], motion.time_s[first]))
-    breaks_s = _LEAST_INTERVALS * interval_s, min(_MISSED_REPORTS * interval_s, _LONGEST_BREAK_S)
+    breaks_s = _LEAST_INTERVALS * interval_s, min(MISSED_REPORTS * interval_s, _LONGEST_BREAK_S)
     low, high = (np.searchsorted(motion.time_s[first[order]], ends_s + one_s) for one_s in breaks_s)
     counts = np.clip(high - low, 0, _MOST_CANDIDATES)
     ending = np.repeat(np.arange(len(first)), counts)
     return ending, order[low[ending] + np.arange(len(ending)) - (np.cumsum(counts) - counts)[ending]]
-
-
-def _velocity_mps(motion: Motion, earlier: Ints, later: Ints) -> Floats:
-    """Rows of east and north; NaN for a piece of one report."""
-    span_s = motion.time_s[later] - motion.time_s[earlier]
-    moved_m = np.array([axis[later] - axis[earlier] for axis in (motion.east_m, motion.north_m)])
-    return np.asarray(moved_m / np.where(span_s > 0, span_s, np.nan))
 
 
 def _same_way(leaving: Floats, entering: Floats) -> Bools:

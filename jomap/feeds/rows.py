@@ -12,8 +12,6 @@ from jomap.site.grid import Area
 
 MAX_SPEED_MPS = 70
 """A higher reported speed is dropped. Assumed: nobody drives 250 km/h near a signal."""
-_SAME_PLACE_DEGREES = 0.0002
-"""About 20 m. Assumed: farther apart, two reports of one id and instant may be of two vehicles."""
 PHASE_CODES = (0, 1, 7, 8, 9, 10, 11, 12)
 """Indiana enumerations: phase on, green, the end of green, yellow and its end, red clearance and its end, inactive."""
 OVERLAP_CODES = (61, 63, 64, 65)
@@ -71,7 +69,7 @@ class Points(_Timed):
         repeats = (np.diff(self.trip[order]) == 0) & (np.diff(self.ts_us[order]) == 0)
         if repeats.any():  # Which report stays must not depend on the order of the rows.
             order = np.lexsort((self.speed_mps, self.lon, self.lat, self.ts_us, self.trip))
-            repeats &= np.hypot(np.diff(self.lat[order]), np.diff(self.lon[order])) < _SAME_PLACE_DEGREES
+            repeats &= (np.diff(self.lat[order]) == 0) & (np.diff(self.lon[order]) == 0)
             order = order[np.r_[True, ~repeats]]
         points = take(self, order)
         points.speed_mps[~((points.speed_mps >= 0) & (points.speed_mps <= MAX_SPEED_MPS))] = np.nan

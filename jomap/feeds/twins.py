@@ -26,8 +26,7 @@ _OVER_CHANCE = 2
 
 def twin_of(motion: Motion, slack_m: float) -> Ints:
     """For each trip in order, the number of the trip that stands for its vehicle: its own, or its longest twin's."""
-    first = np.flatnonzero(motion.begins)
-    last = np.r_[first[1:], len(motion.trip)] - 1
+    first, last = motion.first, motion.last
     start_s, end_s, alone = motion.time_s[first], motion.time_s[last], np.arange(len(first))
     # Which twin stays must not depend on how the trips are numbered.
     rank = np.argsort(np.lexsort((motion.north_m[first], motion.east_m[first], start_s, first - last)))

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from jomap.checks.coverage import hole_findings
 from jomap.checks.finding import Finding
-from jomap.checks.repairs import log_findings, repaired_timing
+from jomap.checks.repairs import follow_as_the_day, log_findings, repaired_timing
 from jomap.checks.scale import lane_findings, level_findings
 from jomap.core.arrays import joined, take
 from jomap.core.labels import Flag, Status, TimingSource
@@ -19,11 +19,10 @@ from jomap.estimation.paper.joint import JointEstimates, estimate_jointly
 from jomap.estimation.smoother.carried_on import LastRate
 from jomap.estimation.smoother.estimates import Smoothed, smooth
 from jomap.estimation.smoother.level import Level
-from jomap.feeds.mending import mend
 from jomap.feeds.rows import Points
 from jomap.feeds.source_rows import SourceRows
 from jomap.observation.assumptions import Doubts, find_doubts
-from jomap.observation.observe import Observation, follow_lines, observe
+from jomap.observation.observe import Observation, observe
 from jomap.pipeline.lay_out import day_priors, lay_out
 from jomap.pipeline.prepare import PreparedDay
 from jomap.pipeline.tail import Handover, MovementEnd
@@ -133,7 +132,7 @@ def estimate_day(
     findings += [*lane_findings(calibration), *level_findings(config, calibration, estimates.level)]
     reason = "; ".join([*map(str, findings), *(f"calibration left out {one}" for one in calibration.left_out)])
     offset_s = prepared.clock[-1].offsets_s[1] if prepared.clock else 0.0
-    handover = Handover(ends, calibration.geometry, offset_s, totals) if any(ends) else None
+    handover = Handover(ends, calibration.geometry, offset_s, totals, prepared.faults) if any(ends) else None
     run_columns |= level_columns(estimates.level)
     return DayResult("ok", reason or None, tables, run_columns, handover)
 
@@ -143,7 +142,7 @@ def _observe(
 ) -> tuple[Observation, SignalLog]:
     lines, start_s, history = prepared.lines, config.day.start_s, summaries.earlier_days
     if head.points.count(0, start_s):
-        before = follow_lines(config, mend(head.points)[0])
+        before = follow_as_the_day(config, head, prepared.faults, prepared.clock).lines
         lines = {wkt: spliced(before[wkt], traffic, start_s + _SPLICE_S) for wkt, traffic in lines.items()}
     events = joined([head.events.between(0, start_s), prepared.events])
     traffic = [lines[movement.approach_wkt] for movement in config.movements]

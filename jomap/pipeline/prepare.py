@@ -8,6 +8,7 @@ from jomap.checks.nightly import check_observation
 from jomap.checks.repairs import Repaired, repair_findings
 from jomap.feeds.rows import Events
 from jomap.feeds.source_rows import SourceRows
+from jomap.observation.following import TrackFaults
 from jomap.results.runs import feed_totals
 from jomap.results.tracks import Diagram, corridor_diagrams, peak_diagrams
 from jomap.signals.clock_fit import Stretch
@@ -23,6 +24,7 @@ class PreparedDay:
     lines: dict[str, LineTraffic]
     events: Events
     clock: list[Stretch]
+    faults: TrackFaults
     plans: list[Plan]
     findings: list[Finding]
     peak_diagrams: list[Diagram]
@@ -39,6 +41,7 @@ class PreparedDay:
             lines={one.movement.approach_wkt: without_reports(one.traffic) for one in observation.movements},
             events=Events(day_rows.events.ts_us, day_rows.events.code, day_rows.events.parameter),
             clock=repaired.clock,
+            faults=repaired.faults,
             plans=list(observation.timing.plans),
             findings=[*findings, *repair_findings(repaired)],
             peak_diagrams=peak_diagrams(observation),

@@ -10,15 +10,15 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 
-from jomap.checks.repairs import repaired_timing
+from jomap.checks.repairs import follow_as_the_day, repaired_timing
 from jomap.core.labels import Status
 from jomap.core.service_day import MARGIN_S
 from jomap.estimation.paper.joint import estimate_jointly
 from jomap.estimation.smoother.carried_on import LastRate, carried_on
 from jomap.estimation.smoother.estimates import Smoothed
-from jomap.feeds.mending import mend
 from jomap.feeds.source_rows import SourceRows
-from jomap.observation.observe import follow_lines, observe
+from jomap.observation.following import TrackFaults
+from jomap.observation.observe import observe
 from jomap.pipeline.lay_out import day_priors, lay_out
 from jomap.priors.fit import usual_traffic
 from jomap.priors.history import Summaries
@@ -56,6 +56,7 @@ class Handover:
     geometry: list[QueueGeometry]
     clock_offset_s: float
     totals: CycleTotals
+    faults: TrackFaults
 
     @classmethod
     def from_json(cls, values: Mapping[str, Any]) -> Self:
@@ -63,7 +64,8 @@ class Handover:
             one and MovementEnd(**one | {"rate": one["rate"] and LastRate(**one["rate"])}) for one in values["ends"]
         ]
         geometry = [QueueGeometry(**one) for one in values["geometry"]]
-        return cls(ends, geometry, values["clock_offset_s"], CycleTotals(**values["totals"]))
+        faults = TrackFaults.from_json(values.get("faults", {}))
+        return cls(ends, geometry, values["clock_offset_s"], CycleTotals(**values["totals"]), faults)
 
     @property
     def first_s(self) -> float:
@@ -78,11 +80,11 @@ def estimate_tail(
     config: DayConfig, rows: SourceRows, handover: Handover, summaries: Summaries, run_id: str
 ) -> pa.Table:
     """More rows of `cycle_demand`."""
-    points = mend(rows.points)[0]
-    lines, offset_s = follow_lines(config, points), handover.clock_offset_s
+    offset_s = handover.clock_offset_s
     clock = [Stretch(config.day.span_s, (offset_s, offset_s))] if offset_s else []
-    traffic = [lines[movement.approach_wkt] for movement in config.movements]
-    timing = repaired_timing(config.movements, traffic, rows.events, clock)[1]
+    followed = follow_as_the_day(config, rows, handover.faults, clock)
+    points, lines = followed.points, followed.lines
+    timing = repaired_timing(config.movements, followed.traffic, rows.events, clock)[1]
     pairs = zip(timing.cycles, handover.ends, strict=True)
     if not any(end and (cycles.end_s > end.end_s + _SAME_EDGE_S).any() for cycles, end in pairs):
         return CYCLE_DEMAND.empty_table()

@@ -21,7 +21,7 @@ _FILLED = {"signal_log_gap", "flash"}
 def feed_totals(day_rows: SourceRows, mending: Mending) -> dict[str, Any]:
     return {
         "points_in": len(day_rows.points) + day_rows.points_dropped,
-        "points_dropped": day_rows.points_dropped + mending.points_wild + mending.points_unplaced,
+        "points_dropped": day_rows.points_dropped + mending.points_dropped,
         "events_in": len(day_rows.events) + day_rows.events_dropped,
         "events_dropped": day_rows.events_dropped,
         **asdict(mending),

@@ -7,6 +7,7 @@ import numpy as np
 
 from jomap.core.arrays import Floats, Ints
 from jomap.core.kernels import kernel
+from jomap.core.physics import BRAKING_MPS2, STARTING_MPS2
 from jomap.trajectories.speeds import fill_speeds
 
 U_TURN, LEFT, THROUGH, RIGHT = range(4)
@@ -16,10 +17,6 @@ CROSS_S, CROSS_SPEED_MPS, FREE_SPEED_MPS, UNHINDERED_S = range(4)
 PASSAGE, JOIN_S, JOIN_M, LEAVE_S, LEAVE_M = range(5)
 """The columns of a stop, in the order of the fields of `Stops`."""
 
-_BRAKING_MPS2 = 2.5
-"""Times the start of a stop between two reports. Assumed: ordinary braking."""
-_STARTING_MPS2 = 1.8
-"""Times the end of a stop between two reports. Assumed: ordinary pulling away."""
 _PAST_LINE_M = 12
 """How far past the stop line a stop is still in the queue. Assumed: GPS error can put the first vehicle there."""
 _ROAD_HALF_WIDTH_M = 10
@@ -96,7 +93,7 @@ def measure_passages(
             stops[count, PASSAGE] = passage
             if stops[count, LEAVE_M] > -_PAST_LINE_M:
                 moved_off_s = stops[count, LEAVE_S]
-                earliest_s = moved_off_s + np.sqrt(max(stops[count, LEAVE_M], 0) / _STARTING_MPS2) / 2
+                earliest_s = moved_off_s + np.sqrt(max(stops[count, LEAVE_M], 0) / STARTING_MPS2) / 2
             free_points = min(free_points, i + 1)
             count += 1
             i = j + 1
@@ -157,16 +154,16 @@ def _measure_stop(t: Floats, d: Floats, v: Floats, i: int, stop_mps: float, repo
         total_m += d[j] + crept_m
     stop[JOIN_S], stop[LEAVE_S] = t[i], t[j]
     if i > 0:
-        stop[JOIN_S] = min(t[i - 1] + (v[i - 1] - stop_mps) / _BRAKING_MPS2, t[i])
+        stop[JOIN_S] = min(t[i - 1] + (v[i - 1] - stop_mps) / BRAKING_MPS2, t[i])
         stop[JOIN_S] = max(stop[JOIN_S], (t[i - 1] + t[i]) / 2 if t[i] - t[i - 1] <= _CLOSE_REPORTS_S else stop[JOIN_S])
     if j + 1 < len(t):
-        stop[LEAVE_S] = max(t[j + 1] - (v[j + 1] - stop_mps) / _STARTING_MPS2, t[j])
+        stop[LEAVE_S] = max(t[j + 1] - (v[j + 1] - stop_mps) / STARTING_MPS2, t[j])
     stop[JOIN_M] = total_m / (j - i + 1)  # Averaging the whole stop removes much of the GPS error.
     stop[LEAVE_M] = stop[JOIN_M] - crept_m
     if i > 0 and t[i] - t[i - 1] > _SPARSE_STEP_S:
-        stop[JOIN_S] = min(t[i - 1] + _driving_s(d[i - 1] - stop[JOIN_M], v[i - 1], _BRAKING_MPS2, stop_mps), t[i])
+        stop[JOIN_S] = min(t[i - 1] + _driving_s(d[i - 1] - stop[JOIN_M], v[i - 1], BRAKING_MPS2, stop_mps), t[i])
     if j + 1 < len(t) and t[j + 1] - t[j] > _SPARSE_STEP_S:
-        stop[LEAVE_S] = max(t[j + 1] - _driving_s(stop[LEAVE_M] - d[j + 1], v[j + 1], _STARTING_MPS2, stop_mps), t[j])
+        stop[LEAVE_S] = max(t[j + 1] - _driving_s(stop[LEAVE_M] - d[j + 1], v[j + 1], STARTING_MPS2, stop_mps), t[j])
     return j
 
 

@@ -14,7 +14,7 @@ from jomap.checks.coverage import check_coverage
 from jomap.checks.finding import Finding
 from jomap.checks.nightly import check_observation
 from jomap.checks.repairs import log_findings, observe_repaired, repair_findings
-from jomap.checks.scale import check_counts, check_spacing, lane_findings
+from jomap.checks.scale import check_counts, check_spacing, count_findings, lane_findings
 from jomap.core.labels import Flag
 from jomap.core.service_day import dates_between
 from jomap.feeds.clock import detections_on_gps_clock, events_on_gps_clock
@@ -114,7 +114,7 @@ def diagnose_areas(diagnoses: Sequence[Diagnosis]) -> Iterator[Diagnosed]:
     areas = Areas(LineMap({name: record.config.lines for name, record in records.items()}).places)
     for area in dict.fromkeys(map(areas.of, records)):
         for name, calibration in calibrate([records[name] for name in area]).items():
-            yield from (Diagnosed(name, finding) for finding in lane_findings(calibration))
+            yield from (Diagnosed(name, finding) for finding in [*lane_findings(calibration), *count_findings(calibration)])
 
 
 def _check_day(feeds: Feeds, config: DayConfig, counts: tuple[CalibrationCount, ...]) -> _CheckedDay:

@@ -17,6 +17,8 @@ from jomap.site.records import CalibrationCount
 
 _CLEAR_SD = 2.5
 """Standard deviations of a learnt spacing beyond which a given one disagrees: by chance, about once in a hundred."""
+_LARGE_COUNT_EFFECT = 0.18
+"""As a logarithm, about 20%. Assumed: twice the usual error of the queues."""
 
 
 def check_spacing(record: SignalRecord) -> Iterator[Finding]:
@@ -45,6 +47,15 @@ def lane_findings(calibration: Calibration) -> Iterator[Finding]:
     for label, evidence in calibration.suspect_lanes.items():
         fix = "Count the lanes at its stop line, and correct its row in movements; a lane that nobody uses can stay"
         yield Finding("suspect_lanes", False, evidence, fix, (label,))
+
+
+def count_findings(calibration: Calibration) -> Iterator[Finding]:
+    if abs(calibration.count_effect) > _LARGE_COUNT_EFFECT:
+        change = np.expm1(calibration.count_effect)
+        side = "above" if change > 0 else "below"
+        evidence = f"the counts or detectors of its area put its total {abs(change):.0%} {side} what the queues show"
+        fix = "Check that they count each vehicle once, in every lane; if they do, nothing is needed"
+        yield Finding("counts_override_queues", False, evidence, fix)
 
 
 def level_findings(config: DayConfig, calibration: Calibration, level: Level) -> Iterator[Finding]:

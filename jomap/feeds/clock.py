@@ -16,7 +16,7 @@ def events_on_gps_clock(feeds: Feeds, config: DayConfig, start_s: float, end_s: 
 
 
 def detections_on_gps_clock(feeds: Feeds, config: DayConfig) -> Events:
-    """The day's "on" events of the channels in `detectors`."""
+    """The day's "on" and "off" events of the channels in `detectors`."""
     if not (channels := sorted({detector.channel for detector in config.detectors})):
         return Events.none()
     return _on_gps_clock(partial(feeds.detections, config.intersection_id, channels), config, *config.day.span_s)

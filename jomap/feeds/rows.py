@@ -22,8 +22,8 @@ CONTROLLER_CODES = (*PREEMPTION_BEGINS, *PREEMPTION_ENDS, FLASH_CODE, CLOCK_SET_
 SIGNAL_CODES = PHASE_CODES + OVERLAP_CODES + CONTROLLER_CODES
 PHASE_GREEN_CODE = 1
 OVERLAP_GREEN_CODE = 61
-DETECTOR_ON = 82
-"""The code of a detector's "on" event, in the Indiana enumerations."""
+DETECTOR_CODES = DETECTOR_OFF, DETECTOR_ON = 81, 82
+"""Indiana enumerations: a detector goes off, and on."""
 AMBIGUOUS_TIME = -1
 """Stands in for the code of an event in a repeated local hour that could not be placed."""
 
@@ -114,7 +114,7 @@ class Feeds(Protocol):
     def events(self, intersection_id: str, start_s: float, end_s: float) -> Events: ...
 
     def detections(self, intersection_id: str, channels: Sequence[int], start_s: float, end_s: float) -> Events:
-        """The "on" events of these channels. One that lies in an hour that cannot be placed has AMBIGUOUS_TIME."""
+        """The "on" and "off" events of these channels. One in an hour that cannot be placed has AMBIGUOUS_TIME."""
 
 
 def _digest(*columns: Ints) -> int:

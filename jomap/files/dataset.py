@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from jomap.core.arrays import Ints, joined, take
 from jomap.errors import JomapError
-from jomap.feeds.rows import AMBIGUOUS_TIME, DETECTOR_ON, SIGNAL_CODES, Events, Points
+from jomap.feeds.rows import AMBIGUOUS_TIME, DETECTOR_CODES, SIGNAL_CODES, Events, Points
 from jomap.files.cells import mask
 from jomap.files.columns import table_for_name
 from jomap.files.counts import read_calibration_counts
@@ -71,14 +71,14 @@ class Dataset:
         self._points, self._cells = take(points, order), cells[order]
 
         logs, detections = defaultdict(list), defaultdict(list)
-        codes = [*SIGNAL_CODES, DETECTOR_ON] if any(site.detectors for site in self.sites.values()) else SIGNAL_CODES
+        codes = SIGNAL_CODES + DETECTOR_CODES * any(site.detectors for site in self.sites.values())
         timezones = {name: site.intersection.timezone for name, site in self.sites.items()}
         for table in read_events(self._raws.get("signal_events", []), timezones, self._options, self._report):
             self.logged_ids.update(table["intersection_id"].unique().to_pylist())
             table = table.filter(pc.is_in(table["event_code"], pa.array(codes, pa.int32())))
             code = np.where(mask(table["ambiguous"]), AMBIGUOUS_TIME, table["event_code"]).astype(np.int64)
             events = Events(_microseconds(table), code, np.asarray(table["parameter"], dtype=np.int64))
-            is_detection = np.asarray(table["event_code"]) == DETECTOR_ON
+            is_detection = np.isin(table["event_code"], DETECTOR_CODES)
             for name, rows in table.select(["intersection_id"]).to_pandas().groupby("intersection_id").indices.items():
                 logs[name].append(take(events, rows[~is_detection[rows]]))
                 if name in self.sites and self.sites[name].detectors:

@@ -4,10 +4,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from jomap.core.arrays import Bools, Floats, overlaps
+from jomap.core.arrays import Bools, Floats, overlaps, take
 from jomap.core.physics import MOST_VEHICLES_PER_LANE_VPS
-from jomap.feeds.rows import AMBIGUOUS_TIME, Events
+from jomap.feeds.rows import AMBIGUOUS_TIME, DETECTOR_OFF, DETECTOR_ON, Events
 from jomap.observation.observe import MovementObservation, Observation
+from jomap.observation.pulses import Pulses
 
 _LONGEST_WAIT_S = 240
 """Assumed: the most that passes between an advance detector and the stop line."""
@@ -30,6 +31,8 @@ class ChannelFault(IntEnum):
     CHATTERING = 2
     NO_MOVEMENT = 3
     PART_OF_MOVEMENT = 4
+    DOUBLE_PULSES = 5
+    PRESENCE = 6
 
     def describe(self, channel: int) -> str:
         return (
@@ -39,6 +42,8 @@ class ChannelFault(IntEnum):
                 ChannelFault.CHATTERING: "while it chattered, counting faster than vehicles can come",
                 ChannelFault.NO_MOVEMENT: "as its turns are not those of one movement",
                 ChannelFault.PART_OF_MOVEMENT: "as its movement has a turn with no channel",
+                ChannelFault.DOUBLE_PULSES: "as many vehicles give it a second pulse within a second",
+                ChannelFault.PRESENCE: "as it stays on from one vehicle to the next, like a presence detector",
             }[self]
         )
 
@@ -62,11 +67,17 @@ def detected_vehicles(observation: Observation, detections: Events, edges_s: Flo
         vehicles[:, z] = np.where(unlogged | (not channels), np.nan, 0)
         for channel in channels:
             del faults[channel]
-            on_s = detections.time_s[detections.parameter == channel]
+            own = take(detections, detections.parameter == channel)
+            on_s, off_s = (own.time_s[own.code == code] for code in (DETECTOR_ON, DETECTOR_OFF))
+            lanes = max(movement.lanes - len(channels) + 1, 1)
+            chattering = _chattering(on_s, lanes, edges_s)
+            pulses = Pulses.of(on_s[~np.r_[chattering, False][np.searchsorted(edges_s, on_s, "right") - 1]], off_s)
             vehicles[:, z] += np.histogram(on_s, edges_s)[0]
             for fault, bins in (
                 (ChannelFault.SILENT, _silent(on_s, lane_group, edges_s, unlogged)),
-                (ChannelFault.CHATTERING, _chattering(on_s, max(movement.lanes - len(channels) + 1, 1), edges_s)),
+                (ChannelFault.CHATTERING, chattering),
+                (ChannelFault.DOUBLE_PULSES, np.full(len(unlogged), pulses.are_doubled(lanes))),
+                (ChannelFault.PRESENCE, np.full(len(unlogged), pulses.run_together(lanes))),
             ):
                 if bins.any():
                     vehicles[bins, z], faults[channel] = np.nan, fault

@@ -9,7 +9,7 @@ import pyarrow as pa
 from jomap.checks.coverage import hole_findings
 from jomap.checks.finding import Finding
 from jomap.checks.repairs import follow_as_the_day, log_findings, repaired_timing
-from jomap.checks.scale import lane_findings, level_findings
+from jomap.checks.scale import count_findings, lane_findings, level_findings
 from jomap.core.arrays import joined, take
 from jomap.core.labels import Flag, Status, TimingSource
 from jomap.core.service_day import MARGIN_S, ServiceDay
@@ -129,7 +129,8 @@ def estimate_day(
         "peak_tracks": track_rows(prepared.peak_diagrams, observation),
     }
     findings = [*prepared.findings, *log_findings(observation, log), *hole_findings(observation)]
-    findings += [*lane_findings(calibration), *level_findings(config, calibration, estimates.level)]
+    findings += [*lane_findings(calibration), *count_findings(calibration)]
+    findings += level_findings(config, calibration, estimates.level)
     reason = "; ".join([*map(str, findings), *(f"calibration left out {one}" for one in calibration.left_out)])
     offset_s = prepared.clock[-1].offsets_s[1] if prepared.clock else 0.0
     handover = Handover(ends, calibration.geometry, offset_s, totals, prepared.faults) if any(ends) else None

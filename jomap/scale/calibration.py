@@ -54,6 +54,8 @@ class Calibration:
     counted: list[CountedSpan]
     """The day's own counts that were used."""
     left_out: list[str]
+    count_effect: float
+    """The log of the signal's total over what the queues would give with no count."""
     suspect_lanes: dict[str, str]
     """What is wrong, by the movement's label."""
 
@@ -96,12 +98,14 @@ def calibrate(records: Sequence[SignalRecord], parameters: ScaleParameters = PAR
     with one_thread():
         area = area_geometry(records, parameters)
         queues = area_queues(records, area, parameters)
-        pooled = pool_penetration(area, queues.readings, queues.likelihood, queues.doubts, parameters)
+        pooled = by_queues = pool_penetration(area, queues.readings, queues.likelihood, queues.doubts, parameters)
+        if is_counted := bool(pooled.has_count.any()):
+            uncounted = replace(queues.readings, counted_vehicles=np.zeros(len(area.signal)))
+            by_queues = pool_penetration(area, uncounted, queues.likelihood, queues.doubts, parameters)
     pairs, chain = queues.readings.pairs, queues.readings.chain
     lanes = lane_use(records, queues.likelihood, pooled.ways)
 
     # Without a count, the data cannot tell an error in the spacing from one in the penetration.
-    is_counted = bool(pooled.has_count.any())
     is_mended = ~area.is_given & is_counted
     spacing_m = area.spacing_m(parameters) * np.exp(pooled.log_spacing_error * is_mended)
     chain_bias = queues.platoon_veh * chain.leverage + pooled.log_spacing_error * ~is_mended
@@ -121,7 +125,7 @@ def calibrate(records: Sequence[SignalRecord], parameters: ScaleParameters = PAR
         (area.first_car_sd_m, sources({"stops": line_has_stops, "area": has_stops})),
         (lane_share * lanes.log_sd, sources({"queues": 2 * pairs.cvs_ahead >= _FEWEST})),
     ]
-    calibrations = {}
+    calibrations, count_effect = {}, by_queues.log_penetration - pooled.log_penetration
     for signal, record in enumerate(records):
         own, config, today = np.flatnonzero(area.signal == signal), record.config, record.today
         wrong = sorted({span.movement for span in today.spans if pooled.has_wrong_count[own[span.movement]]})
@@ -143,6 +147,7 @@ def calibrate(records: Sequence[SignalRecord], parameters: ScaleParameters = PAR
             busiest_signal=max(records, key=lambda one: one.cvs.sum()).config.intersection_id,
             counted=[span for span in today.spans if span.movement not in wrong],
             left_out=[*today.left_out, *doubted],
+            count_effect=float(np.average(count_effect[own], weights=record.cvs.sum(axis=1) + 1)),
             suspect_lanes={labels[z - own[0]]: lanes.suspects[z] for z in own.tolist() if z in lanes.suspects},
         )
     return calibrations

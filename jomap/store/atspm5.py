@@ -21,7 +21,7 @@ from psycopg2 import sql
 from jomap.core.arrays import joined, take
 from jomap.core.zones import time_zone
 from jomap.errors import JomapError
-from jomap.feeds.rows import DETECTOR_ON, SIGNAL_CODES, Events
+from jomap.feeds.rows import DETECTOR_CODES, SIGNAL_CODES, Events
 from jomap.files.local_time import utc_candidates
 from jomap.files.unknown_ids import no_id_matches
 from jomap.settings import EventsSource
@@ -65,7 +65,7 @@ class CompressedEvents:
         return self._read(intersection_id, SIGNAL_CODES, start_s, end_s)
 
     def detections(self, intersection_id: str, channels: Sequence[int], start_s: float, end_s: float) -> Events:
-        events = self._read(intersection_id, [DETECTOR_ON], start_s, end_s)
+        events = self._read(intersection_id, DETECTOR_CODES, start_s, end_s)
         return take(events, np.isin(events.parameter, channels))
 
     def has_rows(self, start_s: float, end_s: float) -> bool:

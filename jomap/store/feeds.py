@@ -27,7 +27,8 @@ _EVENTS = sql.SQL(
 )
 _DETECTIONS = sql.SQL(
     "SELECT ts, CASE WHEN ambiguous THEN %s ELSE event_code END, parameter FROM jomap.signal_events "
-    "WHERE intersection_id = %s AND ts >= %s AND ts < %s AND event_code = 82 AND parameter = ANY(%s)"
+    "WHERE intersection_id = %s AND ts >= %s AND ts < %s AND (event_code = 81 OR event_code = 82) "
+    "AND parameter = ANY(%s)"
 )
 
 

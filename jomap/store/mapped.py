@@ -9,7 +9,7 @@ from psycopg2 import sql
 from jomap.core.arrays import Bools, Ints, joined, take
 from jomap.core.service_day import utc
 from jomap.core.zones import time_zone
-from jomap.feeds.rows import AMBIGUOUS_TIME, DETECTOR_ON, SIGNAL_CODES, Events, Points
+from jomap.feeds.rows import AMBIGUOUS_TIME, DETECTOR_CODES, SIGNAL_CODES, Events, Points
 from jomap.files.local_time import NO_SUCH_TIME
 from jomap.settings import MPS_PER_UNIT, EventsSource, PointsSource
 from jomap.site.grid import Area, grid_cell
@@ -68,10 +68,9 @@ class MappedEvents(TimedTable):
         return self._read(intersection_id, wanted, start_s, end_s)
 
     def detections(self, intersection_id: str, channels: Sequence[int], start_s: float, end_s: float) -> Events:
-        text = "{event_code} = {code} AND {parameter}::int = ANY({channels}::int[])"
-        return self._read(
-            intersection_id, self._sql(text, code=str(DETECTOR_ON), channels=list(channels)), start_s, end_s
-        )
+        text = "{event_code} IN {codes} AND {parameter}::int = ANY({channels}::int[])"
+        wanted = self._sql(text, codes=tuple(map(str, DETECTOR_CODES)), channels=list(channels))
+        return self._read(intersection_id, wanted, start_s, end_s)
 
     def _read(self, intersection_id: str, wanted: sql.Composable, start_s: float, end_s: float) -> Events:
         zone = self._zones[intersection_id]

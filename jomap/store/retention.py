@@ -39,8 +39,10 @@ def _prune_step(session: Session, since: date, before: date, dry_run: bool) -> d
         for table in FEED_TABLES:
             for partition in partitions_before(session, table, f"{before:%Y%m%d}"):
                 session.execute(sql.SQL("DROP TABLE {}").format(sql.Identifier("jomap", partition)))
-            delete = sql.SQL("DELETE FROM {} WHERE ts < %s::timestamptz").format(sql.Identifier("jomap", table))
-            session.execute(delete, [before])
+            # A publication of only some columns forbids even a DELETE that finds no row.
+            strays = sql.SQL("FROM {} WHERE ts < %s::timestamptz").format(sql.Identifier("jomap", table))
+            if session.value(sql.SQL("SELECT true {} LIMIT 1").format(strays), [before]):
+                session.execute(sql.SQL("DELETE {}").format(strays), [before])
         session.execute("DELETE FROM jomap.peak_tracks WHERE window_start < %s::timestamptz", [before])
         session.execute("DELETE FROM jomap.corridor_tracks WHERE window_start < %s::timestamptz", [before])
         session.execute("DELETE FROM jomap.source_changes WHERE hour < %s::timestamptz", [before])

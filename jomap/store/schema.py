@@ -5,6 +5,7 @@ from pathlib import Path
 
 from jomap.errors import JomapError
 from jomap.store.connection import Session
+from jomap.store.partitioning_guard import PartitioningGuard
 from jomap.store.zones import write_zone_offsets
 
 _PACKAGE = Path(__file__).parents[1]
@@ -20,10 +21,12 @@ def migrate(session: Session, roles: bool = False) -> list[str]:
         if not _has_ledger(session):
             session.execute((SQL_FOLDER / "schema.sql").read_text())
         pending = _pending(session)
+        guard = PartitioningGuard(session, pending)
         for name, text in pending.items():
             if name.startswith("views/"):  # They come last, and need local time for the results that are stored.
                 write_zone_offsets(session)
-            session.execute(text)
+            with guard.around(name):
+                session.execute(text)
             session.execute(
                 "INSERT INTO jomap.schema_migrations (name, checksum) VALUES (%s, %s) "
                 "ON CONFLICT (name) DO UPDATE SET checksum = excluded.checksum, applied_at = now()",

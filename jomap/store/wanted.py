@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from jomap.core.arrays import Bools, Ints
 from jomap.errors import JomapError
-from jomap.feeds.rows import DETECTOR_ON, SIGNAL_CODES
+from jomap.feeds.rows import DETECTOR_CODES, SIGNAL_CODES
 from jomap.files.raw import ReadReport
 from jomap.site.geometry import Plane
 from jomap.site.grid import FARTHEST_LAT, SEARCH_REACH_M, area_around_lines, area_around_point, grid_cell
@@ -57,7 +57,7 @@ class Wanted:
         def is_used(chunk: pa.Table) -> Bools:
             code = np.asarray(chunk["event_code"])
             counts = self.has_other_detectors | np.asarray(pc.is_in(chunk["intersection_id"], ids))
-            return np.asarray(np.isin(code, SIGNAL_CODES) | (code == DETECTOR_ON) & counts)
+            return np.asarray(np.isin(code, SIGNAL_CODES) | np.isin(code, DETECTOR_CODES) & counts)
 
         return _kept(chunks, is_used, report, "signal_events: no run reads {:,} of the events, which were left out")
 

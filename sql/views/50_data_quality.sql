@@ -6,7 +6,8 @@ SELECT day.intersection_id, coalesce(i.name, day.intersection_id) AS intersectio
     r.penetration_low, r.penetration_high, r.oversaturated_share, r.cycles, r.cycles_estimated, r.passages,
     r.passages_unfinished, r.points_in, r.points_dropped, r.events_in, r.events_dropped, r.finished_at,
     r.passages_in_no_movement, r.points_wild, r.points_unplaced, r.speeds_replaced, r.trips_parted, r.trips_joined,
-    r.clock_correction_s, r.coverage_log, r.coverage_inferred, r.level_unsure, r.trips_merged
+    r.clock_correction_s, r.coverage_log, r.coverage_inferred, r.level_unsure, r.trips_merged,
+    r.points_repeated, r.stops_filled, r.trips_too_slow, r.trips_retimed, r.trips_passing_by
 FROM (
     SELECT intersection_id, service_date FROM jomap.runs
     UNION ALL

@@ -1,4 +1,4 @@
-"""What a day's feeds leave uncovered. Runs record this as statuses, so only `jomap check` reports it."""
+"""What a day's feeds leave uncovered. Runs record most of this as statuses."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -7,7 +7,7 @@ import numpy as np
 
 from jomap.checks.finding import Finding
 from jomap.core.arrays import Floats, merged_spans, overlaps
-from jomap.core.labels import Status
+from jomap.core.labels import FEEDS_MISSING, Status
 from jomap.core.service_day import ServiceDay
 from jomap.core.zones import time_zone
 from jomap.observation.observe import Observation
@@ -20,6 +20,8 @@ _STRAY_LOST_CYCLES = 2
 """Never reported. Assumed: any log loses a couple."""
 _FEWEST_STRAYS, _MANY_STRAYS_SHARE = 10, 0.1
 """The CVs in no movement that are reported. Assumed: fewer are U-turns and driveways, which every approach has."""
+_LONGEST_QUIET_S = 3_600
+"""Assumed: even at night, a signal that works ends a cycle within an hour of midnight."""
 _SPANS_SHOWN = 3
 """The gaps that a message lists, so that it stays one line."""
 
@@ -31,6 +33,7 @@ def check_coverage(observation: Observation) -> Iterator[Finding]:
         fix = "Ask the vendor for the missing points; until then those cycles have no estimate"
         yield Finding("cv_feed_gap", False, f"the CV feed has a gap, {spans}", fix)
     yield from hole_findings(observation)
+    yield from missing_hours_findings(observation)
     if not len(crossings_s):
         return
     peak = int(np.max(np.searchsorted(crossings_s, crossings_s + 3_600) - np.arange(len(crossings_s))))
@@ -49,6 +52,17 @@ def check_coverage(observation: Observation) -> Iterator[Finding]:
         if lost > max(_STRAY_LOST_CYCLES, _MANY_LOST_SHARE * len(lane_group.cycles)):
             evidence = f"{lost:,} of {len(lane_group.cycles):,} cycles have lost events, and get no estimate"
             yield Finding("lost_events", False, evidence, "Check the controller's logging", label)
+
+
+def missing_hours_findings(observation: Observation) -> Iterator[Finding]:
+    """Before the day's first row and after its last, neither feed has anything that a status could be put on."""
+    day, timed = observation.config.day, [one.cycles for one in observation.movements if len(one.cycles)]
+    if timed:
+        first_s, last_s = min(one.start_s[0] for one in timed), max(one.end_s[-1] for one in timed)
+        spans_s = np.array([[day.start_s, first_s], [last_s, day.end_s]])
+        if spans := clock_spans(spans_s[np.diff(spans_s)[:, 0] > _LONGEST_QUIET_S], day):
+            fix = "Load the rest of the day; until then its totals are of the other hours alone"
+            yield Finding(FEEDS_MISSING, False, f"neither feed covers {spans}", fix)
 
 
 def hole_findings(observation: Observation) -> Iterator[Finding]:
@@ -99,4 +113,5 @@ def clock_spans(spans_s: Floats, day: ServiceDay) -> str:
         " to ".join(f"{datetime.fromtimestamp(instant_s, time_zone(day.timezone)):%H:%M}" for instant_s in span_s)
         for span_s in spans_s[spans_s[:, 1] > spans_s[:, 0]]
     ]
+    spans = [one.replace("to 00:00", "to 24:00") for one in spans]
     return ", ".join(spans[:_SPANS_SHOWN]) + f" and {len(spans) - _SPANS_SHOWN} more" * (len(spans) > _SPANS_SHOWN)

@@ -65,6 +65,7 @@ class _CheckedDay:
     has_cvs_in_cycles: bool
     findings: list[Finding]
     scale: ScaleEvidence | None = None
+    is_empty: bool = False
 
 
 def mirrored_area(wkt: str) -> Area | None:
@@ -114,7 +115,9 @@ def diagnose_areas(diagnoses: Sequence[Diagnosis]) -> Iterator[Diagnosed]:
     areas = Areas(LineMap({name: record.config.lines for name, record in records.items()}).places)
     for area in dict.fromkeys(map(areas.of, records)):
         for name, calibration in calibrate([records[name] for name in area]).items():
-            yield from (Diagnosed(name, finding) for finding in [*lane_findings(calibration), *count_findings(calibration)])
+            yield from (
+                Diagnosed(name, finding) for finding in [*lane_findings(calibration), *count_findings(calibration)]
+            )
 
 
 def _check_day(feeds: Feeds, config: DayConfig, counts: tuple[CalibrationCount, ...]) -> _CheckedDay:
@@ -145,6 +148,8 @@ def _check_day(feeds: Feeds, config: DayConfig, counts: tuple[CalibrationCount, 
     # Until these are mended, what looks like a gap may not be one.
     if not any(one.is_error and one.flag not in (Flag.SUSPECT_PHASE, Flag.SUSPECT_SPEED) for one in findings):
         findings += check_coverage(observation)
+    if not len(day_points) and not rows.events.count(*day.span_s):
+        return _CheckedDay(config, 0, has_cycles, log_lacks_cycles, False, [], is_empty=True)
     meets = observation.has_cvs
     if has_cycles and any(movement.phase for movement in config.movements):
         meets = any(one.cycles.is_logged_at(one.cvs.arrival_s).any() for one in observation.movements)
@@ -175,6 +180,7 @@ def _missing_feeds(checked: list[_CheckedDay], explained: bool) -> Iterator[Find
     dates = sorted(day.config.day.date for day in checked)
     span = f" from {dates[0]} to {dates[-1]}" if dates else ""
     has_log = any(day.has_cycles for day in checked)
+    with_rows = {day.config.day.date for day in checked if not day.is_empty}
     if not has_log and any(day.log_lacks_cycles for day in checked):
         evidence = f"no cycle can be formed{span}: no phase both begins green (code 1) and ends it (7 to 10) twice"
         yield Finding("no_cycles", True, evidence, "Load this intersection's log, with its phase events")
@@ -185,6 +191,6 @@ def _missing_feeds(checked: list[_CheckedDay], explained: bool) -> Iterator[Find
         else:
             fix = "Load points for these dates, or correct approach_wkt"
             yield Finding("no_points", True, f"no GPS point lies near its lines{span}", fix)
-    elif dates and (lacking := sorted(set(dates_between(dates[0], dates[-1])) - set(dates))):
+    elif dates and (lacking := sorted(set(dates_between(dates[0], dates[-1])) - with_rows)):
         evidence = f"both feeds have a gap of {len(lacking):,} whole days, the first on {lacking[0]}"
         yield Finding("days_missing", False, evidence, "Load those days, if you want results for them")

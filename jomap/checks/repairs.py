@@ -56,7 +56,9 @@ def observe_repaired(config: DayConfig, rows: SourceRows) -> Repaired:
     followed = followed.on_own_roads(_corrected_log(rows.events, clock, as_logged))
     log, timing = repaired_timing(config.movements, followed.traffic, rows.events, clock, as_logged)
     mending = replace(mending, trips_retimed=followed.retimed, trips_passing_by=followed.passing_by)
-    return Repaired(observe(config, followed.points, timing, lines=followed.lines), log, mending, clock, followed.faults)
+    return Repaired(
+        observe(config, followed.points, timing, lines=followed.lines), log, mending, clock, followed.faults
+    )
 
 
 def follow_as_the_day(config: DayConfig, rows: SourceRows, faults: TrackFaults, clock: Sequence[Stretch]) -> Followed:
@@ -101,7 +103,12 @@ def repair_findings(repaired: Repaired) -> Iterator[Finding]:
         ("changing_ids", mending.trips_joined, trips, "changes of id in mid-trip were bridged"),
         ("twin_tracks", mending.trips_merged, trips, "tracks repeated another of the same vehicle, and were merged"),
         ("repeated_reports", mending.points_repeated, len(points), "points only repeated an earlier report"),
-        ("slow_trips", mending.trips_too_slow, trips, "trips kept the pace of a walker or a cyclist, and were left out"),
+        (
+            "slow_trips",
+            mending.trips_too_slow,
+            trips,
+            "trips kept the pace of a walker or a cyclist, and were left out",
+        ),
         ("silent_stops", mending.stops_filled, _SILENT_TIMES * trips, "stops fell into a silence, and were worked out"),
     ):
         if count >= max(_FEWEST_NOTABLE, _NOTABLE_SHARE * among):

@@ -94,7 +94,14 @@ def _in_database(url: str | None, ids: list[str], days: list[date] | None, readi
                     continue
                 last = local_date(feeds.latest_s(name) or datetime.now(UTC).timestamp(), site.intersection.timezone)
                 recent = dates_between(last - timedelta(days=_DATABASE_DAYS - 1), last)
-                yield diagnose(feeds, site, days or recent, settings.method)
+                diagnosis = diagnose(feeds, site, days or recent, settings.method)
+                yesterday = local_date(datetime.now(UTC).timestamp(), site.intersection.timezone) - timedelta(days=1)
+                if not days and last < yesterday and site.on(yesterday, settings.method).movements:
+                    fix = "Check that the feeds still deliver, unless you only load past dates"
+                    diagnosis.found.append(
+                        Diagnosed(name, Finding("feeds_stopped", False, f"its last data are of {last}", fix))
+                    )
+                yield diagnosis
 
 
 def _described(one: "Diagnosed") -> str:

@@ -65,7 +65,10 @@ def flag_names(flags: int) -> list[str]:
     return [str(flag.name).lower() for flag in Flag(flags)]
 
 
+FEEDS_MISSING = "feeds_missing"
+"""The status of hours that have no row, which only `runs` can show."""
 MEANINGS = {
+    FEEDS_MISSING: "the feeds cover only part of the day",
     "lost_events": "the log lost events that the others do not determine",
     "signal_log_gap": "the controller's log was silent",
     "ambiguous_time": "the local hour passed twice, and the data do not say which pass this was",

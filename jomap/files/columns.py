@@ -43,6 +43,8 @@ _SPELLINGS = {
     "channel": "detchannel detchanne detectorchannel detectorc detectorch detector",
     "timezone": "tz",
     "turns": "turn",
+    "start": "starttime timestart",
+    "end": "endtime timeend",
     "permissive_phase": "permissive",
     "jam_spacing_m": "jamspacin",
 }

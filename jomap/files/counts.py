@@ -10,16 +10,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jomap.core.arrays import Bools, Floats, Ints
-from jomap.core.service_day import utc
+from jomap.core.service_day import DAY_S, utc
 from jomap.errors import JomapError
 from jomap.files.cells import THOUSANDS, is_blank, is_total, mask, may_be_thousands, numbers, texts
-from jomap.files.columns import check_chosen_columns, locate_columns, table_for_header
+from jomap.files.columns import check_chosen_columns, locate_columns, plain, table_for_header
+from jomap.files.dates import without_drift
 from jomap.files.formats import open_tables
 from jomap.files.local_time import NO_SUCH_TIME, edge_candidates
 from jomap.files.raw import RawTable, ReadReport
 from jomap.files.site_names import SiteNames
 from jomap.files.spreadsheet import without_text_mark
-from jomap.files.timestamps import TimestampReader
+from jomap.files.timestamps import DATE_HEADERS, TimestampReader, with_dates_joined
 from jomap.files.wide.reading import as_long_tables
 from jomap.settings import FileOptions
 from jomap.site.records import TURNS, CalibrationCount, ordered_turns, unknown_id_hint
@@ -29,6 +30,7 @@ ESTIMATORS = {"demand_smoothed": "Smoother", "demand_jomap": "JO-MAP", "demand_j
 CYCLE_MEASURES = [*ESTIMATORS, "queued_cv_count"]
 LONGEST_INTERVAL_S = 366 * 86_400
 """Assumed: a longer count is a typing error."""
+_HOUR_S = 3_600
 _PLACE = ["file", "row"]
 
 
@@ -49,6 +51,8 @@ class _Sheet:
     @classmethod
     def read(cls, raw: RawTable, columns: Mapping[str, int], options: FileOptions) -> "_Sheet":
         tables, row_numbers = [], []
+        for name in filter(columns.__contains__, ("start", "end")):
+            raw = with_dates_joined(raw, columns[name], in_minutes=True)
         for chunk in raw.chunks():
             for number, _ in chunk.misshapen[:1]:
                 raise JomapError(f"{raw.name}, row {number}: the row does not have {len(raw.header)} fields")
@@ -96,13 +100,18 @@ class _Sheet:
         (start_s, late_start_s), (end_s, late_end_s) = self._instants_s(start, zones), self._instants_s(end, zones)
         for name, twice in ((start, start_s != late_start_s), (end, end_s != late_end_s)):
             self.refuse(twice, name, "passed twice as the clocks went back. Give its offset, as in 01:30-06:00")
+        if any(plain(name) in DATE_HEADERS for name in self.raw.header):  # The last row of a date ends on the next.
+            end_s = np.where((end_s < start_s) & (end_s + DAY_S - start_s <= _HOUR_S), end_s + DAY_S, end_s)
         self.refuse(end_s <= start_s, end, f"is not after {start}")
         self.refuse(end_s - start_s > LONGEST_INTERVAL_S, end, f"is more than a year after {start}")
         return start_s, end_s
 
     def _instants_s(self, name: str, zones: "pd.Series[str]") -> tuple[Floats, Floats]:
         """The earlier and the later instant that each cell can mean."""
-        instants = TimestampReader(self.raw, self.columns[name], self.options).read(self.cells[name], self.row_numbers)
+        cells = self.cells[name]
+        if name in ("start", "end") and pa.types.is_string(cells.type):
+            cells = pa.chunked_array([[text and without_drift(text) for text in cells.to_pylist()]], pa.string())
+        instants = TimestampReader(self.raw, self.columns[name], self.options).read(cells, self.row_numbers)
         self.refuse(~instants.valid, name, "is not a date and time between 1990 and 2100")
         self.refuse(instants.naive & np.asarray(zones == ""), name, "has no offset. Name its zone with --timezone")
         earlier_us, later_us = instants.us.copy(), instants.us.copy()

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 from jomap.errors import JomapError
 
@@ -83,3 +83,17 @@ def _numeric_date(match: re.Match[str], order: str) -> date | None:
         return date(year + 2000 * (year < 100), month, day)
     except ValueError:
         return None
+
+
+def without_drift(text: str) -> str:
+    """A time that a spreadsheet summed row by row, such as 07:14:59.995, at its whole minute."""
+    match = re.fullmatch(r"(.*?)(\d{1,2}):([0-5]\d):(59|00)\.\d+(.*)", text)
+    if not match:
+        return text
+    day, (hour, minute) = match[1], divmod(60 * int(match[2]) + int(match[3]) + (match[4] == "59"), 60)
+    if hour == 12 != int(match[2]) and re.search("(?i)[ap]m", match[5]):  # It would cross from AM to PM.
+        return text
+    if hour == 24 and re.fullmatch(r"\d{4}-\d\d-\d\d[T ]", day):
+        with suppress(ValueError, OverflowError):
+            day, hour = f"{date.fromisoformat(day[:10]) + timedelta(days=1)}T", 0
+    return f"{day}{hour:0{len(match[2])}}:{minute:02}:00{match[5]}"

@@ -34,6 +34,8 @@ from jomap.settings import FileOptions
 
 MAX_GRID_CHARACTERS = 16 * 2**20
 """A count sheet or a model is held in memory whole. Assumed: ten times the model of a city of 250 signals."""
+MAX_EMPTY_ROWS = 2**20
+"""A spreadsheet may save as many under its data."""
 _FEWEST_IN_GRID_ROW = 4
 """Assumed: a time and three turns. A title of several lines has fewer delimiters."""
 _DELIMITERS = ",;\t|"
@@ -73,9 +75,15 @@ def open_delimited(name: str, opener: Opener, options: FileOptions, report: Read
         with text() as lines:
             for _ in range(skipped):
                 lines.readline()
-            row = skipped + 1
+            row, content = skipped + 1, 0
             while block := _read_block(name, lines, row):
-                chunk, row = _parse(name, block, row, delimiter, header)
+                # Each character allows one more row, which is quicker than counting the empty ones.
+                content += len(block) - sum(map(block.count, f'{delimiter}\n "'))
+                if row + block.count("\n") > MAX_EMPTY_ROWS + content:
+                    raise JomapError(f"{name}: more than the limit of {MAX_EMPTY_ROWS:,} empty rows. Remove them")
+                end = block.find("\n", len(block.rstrip(f"{delimiter}\n "))) + 1 or len(block)
+                chunk, row = _parse(name, block[:end], row, delimiter, header)
+                row += block.count("\n", end)
                 yield chunk
 
     return RawTable(name, header, chunks, f"{name}, row {max(skipped, 1)}")

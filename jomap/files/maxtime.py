@@ -32,13 +32,11 @@ def open_maxtime(name: str, opener: Opener, options: FileOptions) -> RawTable:
     header = _HEADER if opening.signal else _HEADER[1:]
 
     def chunks() -> Iterator[Chunk]:
-        log, size = _Log(name, options), 0
+        _refuse_too_large(name, opener)
+        log = _Log(name, options)
         with opener() as stream:
             while True:
                 block = stream.read(_BLOCK_BYTES)
-                size += len(block)
-                if size > MAX_XML_BYTES:
-                    raise JomapError(f"{name}: larger than the limit of {MAX_XML_BYTES // 2**20} MB. Split it")
                 chunk = log.parse(block)
                 if not opening.signal and log.signal:
                     raise JomapError(f"{name}: its IntersectionNumber must come before its events")
@@ -47,6 +45,16 @@ def open_maxtime(name: str, opener: Opener, options: FileOptions) -> RawTable:
                     return
 
     return RawTable(name, header, chunks, name)
+
+
+def _refuse_too_large(name: str, opener: Opener) -> None:
+    """Before any parsing, which takes a hundred times as long as reading."""
+    size = 0
+    with opener() as stream:
+        while block := stream.read(_BLOCK_BYTES):
+            size += len(block)
+            if size > MAX_XML_BYTES:
+                raise JomapError(f"{name}: larger than the limit of {MAX_XML_BYTES // 2**20} MB. Split it")
 
 
 class _Log:

@@ -18,6 +18,7 @@ from jomap.files.raw import Chunk, RawTable
 from jomap.settings import FileOptions
 
 _CLOCK_ONLY = r"(?i)^\d{1,2}:\d\d?(:\d\d?)?([.,]\d+)?( ?[AP]M)?$"
+DATE_HEADERS = ("date", "countdate")
 _PARTS = (
     r"(?i)^(?P<date>.{6,}?)(?:,?[\sT_]+(?P<hour>\d{1,2})[:.](?P<minute>[0-5]?\d)"
     r"(?:(?P<mark>[:.])(?P<second>[0-5]?\d(?:[.,]\d+)?))?"
@@ -113,9 +114,9 @@ class TimestampReader:
             yield from pc.struct_field(parts, "date").drop_null().unique().to_pylist()
 
 
-def with_dates_joined(raw: RawTable, position: int) -> RawTable:
-    """Put the cell of a `Date` column before each time that has no date of its own."""
-    dates = [index for index, name in enumerate(raw.header) if plain(name) == "date" and index != position]
+def with_dates_joined(raw: RawTable, position: int, in_minutes: bool = False) -> RawTable:
+    """Put the cell of a `Date` column before each time that has no date of its own, and may lack its seconds."""
+    dates = [index for index, name in enumerate(raw.header) if plain(name) in DATE_HEADERS and index != position]
     if len(dates) != 1:
         return raw
 
@@ -130,7 +131,7 @@ def with_dates_joined(raw: RawTable, position: int) -> RawTable:
                 clock = texts(column)
                 day = pc.replace_substring_regex(texts(chunk.cells.column(dates[0])), r"[ T]0?0:00[:.0]*$", "")
                 # Hours, minutes and seconds: a spreadsheet's 01:58.1 is minutes and seconds.
-                alone = pc.match_substring_regex(clock, r"^\d{1,2}:\d\d?:\d")
+                alone = pc.match_substring_regex(clock, r"^\d{1,2}:\d\d?" + ":\\d" * (not in_minutes))
                 whole = pc.if_else(alone, pc.binary_join_element_wise(day, clock, " "), clock)
                 yield replace(chunk, cells=chunk.cells.set_column(position, "ts", whole))
             else:

@@ -61,14 +61,18 @@ def find_second_clock(
     first = near.argmax()
     second = np.argmax(near * (np.abs(_LAGS_S - _LAGS_S[first]) >= _LEAST_APART_S))
     beside = np.abs(np.abs(_LAGS_S - _LAGS_S[second]) - 3 * _SCATTER_S) < 1
-    if near[second] < max(_FEWEST_STARTS, _LEAST_SHARE * (near[first] + near[second]), _OVER_STRAYS * near[beside].mean()):
+    if near[second] < max(
+        _FEWEST_STARTS, _LEAST_SHARE * (near[first] + near[second]), _OVER_STRAYS * near[beside].mean()
+    ):
         return None
     either = np.flatnonzero(is_near[:, first] | is_near[:, second])
     either = either[np.argsort(start_s[either])]
     if not _is_everywhere(is_near[either, second], approach[either].astype(np.int64)):
         return None
     usual, other = sorted((first, second), key=lambda peak: abs(_LAGS_S[peak]))
-    usual_s, other_s = (float(np.median(lag_s[np.abs(lag_s - _LAGS_S[one]) < 2 * _SCATTER_S])) for one in (usual, other))
+    usual_s, other_s = (
+        float(np.median(lag_s[np.abs(lag_s - _LAGS_S[one]) < 2 * _SCATTER_S])) for one in (usual, other)
+    )
     ahead_s = _GPS_TIME_S if abs(other_s - usual_s - _GPS_TIME_S) < _SCATTER_S else round(other_s - usual_s, 1)
     return SecondClock(usual_s, ahead_s, float(near[other] / (near[usual] + near[other])))
 

@@ -20,8 +20,8 @@ _LEAST_IN_EACH_HALF = 0.2
 """Of them, in each half of the red. Assumed: a wrong clock or a green that the phase lacks fills only one end."""
 _FEWEST_WAITING, _MOST_WAITING_ON_RED = 5, 0.2
 """The CVs that stopped, and the share of them that cross on red. Assumed: these show that the phase is right."""
-_FASTEST_TURN_MPS = 12
-"""Assumed: nobody turns at a signal at over 43 km/h."""
+_FASTEST_TURN_MPS, _BEND_AHEAD_M = 12, 30
+"""Assumed: nobody turns at a signal at over 43 km/h, and a road that only bends gets this far beyond the line."""
 _LEAST_SD = np.array([1.0, 1.5])
 """Of a road's speeds in m/s, and of its places in metres. Assumed: GPS error."""
 _NEAR_M = 60
@@ -66,7 +66,8 @@ def passing_by(traffic: LineTraffic, turns: str, cycles: Cycles, points: Points)
 def _drove_on(traffic: LineTraffic) -> Bools:
     """A road that bends away looks like a turn, but is driven faster than a turn on red or through a gap."""
     passages = traffic.passages
-    return ~_waited(traffic) & (passages.making("T") | (passages.cross_speed_mps > _FASTEST_TURN_MPS))
+    bends = (passages.cross_speed_mps > _FASTEST_TURN_MPS) & (traffic.before_m[passages.last_point] < -_BEND_AHEAD_M)
+    return np.asarray(~_waited(traffic) & (passages.making("T") | bends))
 
 
 def _waited(traffic: LineTraffic) -> Bools:

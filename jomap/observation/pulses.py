@@ -46,9 +46,10 @@ class Pulses:
         gap_s = np.diff(self.on_s)
         is_quick = gap_s < _SHORTEST_HEADWAY_S
         too_many = np.sum(self.on_s[lanes:] - self.on_s[:-lanes] < _SHORTEST_HEADWAY_S)
-        lags_s = np.sort(gap_s[(gap_s > _ABREAST_S) & (gap_s < 2 * _SHORTEST_HEADWAY_S)])
-        fullest = np.max((np.searchsorted(lags_s, lags_s + _PEAK_S) - np.arange(len(lags_s)))[lags_s < _SHORTEST_HEADWAY_S], initial=0)
-        even = (len(lags_s) - fullest) * _PEAK_S / (2 * _SHORTEST_HEADWAY_S - _ABREAST_S - _PEAK_S)
+        lags_s = np.sort(gap_s[is_quick])
+        alike = np.searchsorted(lags_s, lags_s + _PEAK_S) - np.arange(len(lags_s))
+        fullest = np.max(alike[lags_s > _ABREAST_S], initial=0)
+        even = (len(lags_s) - fullest) * _PEAK_S / (_SHORTEST_HEADWAY_S - _PEAK_S)
         usual_s = self.length_s[1:][~is_quick & np.isfinite(self.length_s[1:])]
         brief = np.sum(self.length_s[1:][is_quick] < _BRIEF_SHARE * np.median(usual_s)) if len(usual_s) else 0
         doubles = max(too_many, fullest - _OVER_EVEN * even, brief * (2 * brief > is_quick.sum()))

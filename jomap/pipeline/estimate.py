@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import pyarrow as pa
 
-from jomap.checks.coverage import hole_findings
+from jomap.checks.coverage import hole_findings, missing_hours_findings
 from jomap.checks.finding import Finding
 from jomap.checks.repairs import follow_as_the_day, log_findings, repaired_timing
 from jomap.checks.scale import count_findings, lane_findings, level_findings
@@ -115,7 +115,9 @@ def estimate_day(
         ends.append(end)
     cycles = cycle_rows(config, by_movement, run_id)
 
+    missing = [] if provisional else list(missing_hours_findings(observation))
     totals = CycleTotals.of(cycles)
+    totals = replace(totals, statuses=totals.statuses + [finding.name for finding in missing])
     run_columns = prepared.run_columns | passage_totals(observation) | totals.run_columns(config)
     if not estimates.level or not run_columns["cycles_estimated"]:
         reason = why_no_estimate(prepared.extents_us, prepared.has_tracks, run_columns["passages"])
@@ -128,7 +130,7 @@ def estimate_day(
         "corridor_tracks": track_rows(prepared.corridor_diagrams, observation),
         "peak_tracks": track_rows(prepared.peak_diagrams, observation),
     }
-    findings = [*prepared.findings, *log_findings(observation, log), *hole_findings(observation)]
+    findings = [*prepared.findings, *log_findings(observation, log), *hole_findings(observation), *missing]
     findings += [*lane_findings(calibration), *count_findings(calibration)]
     findings += level_findings(config, calibration, estimates.level)
     reason = "; ".join([*map(str, findings), *(f"calibration left out {one}" for one in calibration.left_out)])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any, Self
 
-from jomap.core.labels import MEANINGS
+from jomap.core.labels import FEEDS_MISSING, MEANINGS
 from jomap.store import overview
 from jomap.store.connection import Session
 from jomap.store.tables import read_table
@@ -46,7 +46,7 @@ def reason(quality: Row | None) -> str:
     causes = []
     if grade(quality) == "partial":
         statuses = (quality["statuses"] or "").split(", ") + ["provisional"] * quality["provisional"]
-        causes = [MEANINGS[one] for one in statuses if one in MEANINGS] or ["the feeds cover only part of the day"]
+        causes = [MEANINGS[one] for one in statuses if one in MEANINGS] or [MEANINGS[FEEDS_MISSING]]
     text = "; ".join(filter(None, [*causes, quality["reason"]]))
     return text[:1].upper() + text[1:] if " " in text.split("_")[0] else text  # A finding's name keeps its case.
 

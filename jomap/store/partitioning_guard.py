@@ -6,7 +6,7 @@ in part, and it stops halfway on objects that it cannot remake.
 
 import logging
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from psycopg2 import sql
@@ -45,8 +45,10 @@ _OBSTACLES = """
         'again afterwards with publish_via_partition_root', pubname, pubowner::regrole, prrelid::regclass)
     FROM published WHERE NOT pg_has_role(pubowner, 'USAGE')
     UNION SELECT format('the publication %I covers every table of jomap, so its subscribers would get all results '
-        'twice. Drop it, and afterwards make it again with publish_via_partition_root and copy the tables anew', pubname)
-    FROM pg_publication WHERE puballtables OR oid IN (SELECT pnpubid FROM {schemas} WHERE pnnspid = 'jomap'::regnamespace)
+        'twice. Drop it, and afterwards make it again with publish_via_partition_root and copy the tables anew',
+        pubname)
+    FROM pg_publication
+    WHERE puballtables OR oid IN (SELECT pnpubid FROM {schemas} WHERE pnnspid = 'jomap'::regnamespace)
     UNION SELECT format('the publication %I would need publish_via_partition_root, which changes how it sends its '
         'other partitioned tables. Set that yourself, or give %s a publication of its own', pubname, prrelid::regclass)
     FROM published p WHERE NOT pubviaroot AND EXISTS (
@@ -56,8 +58,8 @@ _OBSTACLES = """
     UNION SELECT format('the publication %I lists columns of %s without service_date, which becomes part of the key. '
         'Add that column', pubname, prrelid::regclass)
     FROM published WHERE (pubupdate OR pubdelete) AND 'service_date' <> ALL(columns)
-    UNION SELECT format('the index %s is unique or exclusive without service_date, or is the replica identity. Drop it, '
-        'and make it again afterwards with that column', indexrelid::regclass)
+    UNION SELECT format('the index %s is unique or exclusive without service_date, or is the replica identity. '
+        'Drop it, and make it again afterwards with that column', indexrelid::regclass)
     FROM pg_index JOIN results ON oid = indrelid WHERE NOT indisprimary AND (
         indisexclusion OR indisreplident OR indisunique AND NOT EXISTS (
             SELECT FROM pg_attribute WHERE attrelid = indrelid AND attname = 'service_date' AND attnum = ANY(indkey)))
@@ -86,20 +88,23 @@ class PartitioningGuard:
 
     @contextmanager
     def around(self, name: str) -> Iterator[None]:
-        if name != _PARTITIONING or not self._is_upgrade:
-            yield
-            return
+        """The applying of one file."""
+        try:
+            with self._publications_kept() if self._is_upgrade and name == _PARTITIONING else nullcontext():
+                yield
+        except JomapError as error:
+            if isinstance(error, DatabaseUnavailable) or not self._is_upgrade:
+                raise
+            advice = "Drop what you built on jomap's tables that this names, and make it again afterwards"
+            raise JomapError(f"{name}: {error}. {_UNCHANGED}. {advice}") from None
+
+    @contextmanager
+    def _publications_kept(self) -> Iterator[None]:
         published = self._rows("SELECT *, prrelid::regclass::text AS name FROM published")
         in_full = self._rows("SELECT oid::regclass::text AS name FROM results WHERE relreplident = 'f'")
         for row in published:
             self._alter(row, "DROP TABLE {table}")
-        try:
-            yield
-        except DatabaseUnavailable:
-            raise
-        except JomapError as error:
-            advice = "Drop what you built on the result tables that this names, and make it again afterwards"
-            raise JomapError(f"the result tables could not be partitioned: {error}. {_UNCHANGED}. {advice}") from None
+        yield
         for row in in_full:
             for part in self._session.rows("SELECT relid::text FROM pg_partition_tree(%s)", [row["name"]]):
                 self._session.execute(f"ALTER TABLE {part['relid']} REPLICA IDENTITY FULL")
@@ -129,6 +134,8 @@ class PartitioningGuard:
     def _rows(self, query: str) -> list[dict[str, Any]]:
         has_filters = self._session.value("SELECT current_setting('server_version_num')::int >= 150000")
         listed, schemas = (
-            ("pg_publication_rel", "pg_publication_namespace") if has_filters else (_LISTED_BEFORE_15, _SCHEMAS_BEFORE_15)
+            ("pg_publication_rel", "pg_publication_namespace")
+            if has_filters
+            else (_LISTED_BEFORE_15, _SCHEMAS_BEFORE_15)
         )
         return self._session.rows((_TABLES + query).format(listed=listed, schemas=schemas))

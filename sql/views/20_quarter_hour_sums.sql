@@ -6,10 +6,10 @@ SELECT intersection_id, approach, turns, service_date, bin_start, demand_smoothe
     stopped_delay_sum_s, no_stop_cvs, blocked_exit_cvs, timed_cvs, on_green_cvs, split_failure_cvs, queues, queue_sum_m,
     queue_square_sum_m2
 FROM jomap.stored_quarter_hours q
--- A cycle's end passes to the next date only once that has results. Otherwise the day after the last run would appear,
+-- A cycle's end passes to the next date only once that has estimates. Otherwise the day after the last run would appear,
 -- with a handful of vehicles.
 WHERE if_next_date_has_results IS NULL OR if_next_date_has_results = coalesce(
-    (SELECT cycles > 0 FROM jomap.runs WHERE intersection_id = q.intersection_id AND service_date = q.cycle_date + 1), false);
+    (SELECT cycles_estimated > 0 FROM jomap.runs WHERE intersection_id = q.intersection_id AND service_date = q.cycle_date + 1), false);
 COMMENT ON VIEW jomap.quarter_hour_sums IS 'Internal. One row per movement, quarter-hour and date of its cycles: the sums behind the views.';
 
 CREATE OR REPLACE FUNCTION jomap.share_comments(view regclass, source regclass) RETURNS void LANGUAGE plpgsql AS $$

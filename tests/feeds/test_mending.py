@@ -67,6 +67,65 @@ def phone_in_the_car(frame):
     return pd.concat([frame, phones.assign(trip_id="phone" + phones.trip_id, **moved)])
 
 
+def by_trip(frame):
+    return frame.sort_values(["trip_id", "ts"], ignore_index=True)
+
+
+def silent_until_it_moves(frame):
+    frame = by_trip(frame)
+    way_m = (np.hypot(frame.lat.diff(), 0.77 * frame.lon.diff()) * 111_000).where(frame.speed_mps > 0.5, 0).cumsum()
+    return frame[((way_m // 12).diff() != 0) | (frame.trip_id != frame.trip_id.shift())]
+
+
+def cut_while_it_stands(frame):
+    frame = by_trip(frame)
+    stood = frame.groupby([frame.trip_id, (frame.speed_mps > 0.5).cumsum()]).cumcount()
+    return frame.assign(trip_id=frame.trip_id + (stood == 8).groupby(frame.trip_id).cumsum().astype(str))[stood < 8]
+
+
+def polled(frame):
+    return pd.concat([frame, frame.assign(ts=frame.ts + pd.Timedelta("1.5s"))])
+
+
+def gps_time(frame):
+    return frame.assign(ts=frame.ts + pd.to_timedelta(18 * of_trips(frame, 3), "s"))
+
+
+def slow_clocks(frame):
+    return frame.assign(ts=frame.ts - pd.to_timedelta(25 * of_trips(frame, 5), "s"))
+
+
+def numbered_alike(frame):
+    frame = frame.sort_values("ts")
+    return frame.assign(trip_id=(pd.factorize(frame.trip_id)[0] // 2).astype(str))
+
+
+def with_others(frame, trips, speed_mps):
+    """They keep this speed along the way of the trip that goes farthest."""
+    ends = frame.groupby("trip_id")[["lat", "lon"]].agg(["first", "last"])
+    north_m, east_m = 111_000 * (ends.lat["last"] - ends.lat["first"]), 85_000 * (ends.lon["last"] - ends.lon["first"])
+    way_m = np.hypot(north_m, east_m)
+    way, others = ends.loc[way_m.idxmax()], []
+    elapsed_s = np.arange(0, way_m.max() / speed_mps, 3)
+    place = {axis: np.linspace(*way[axis], len(elapsed_s)) for axis in ("lat", "lon")}
+    for number, start_s in enumerate(np.random.default_rng(0).uniform(0, 10_000, trips)):
+        ts = frame.ts.min() + pd.to_timedelta((start_s + elapsed_s).round(), "s")
+        others.append(pd.DataFrame({"trip_id": f"other{number}", "ts": ts, **place, "speed_mps": speed_mps}))
+    return pd.concat([frame, *others], ignore_index=True)
+
+
+def overpass(frame):
+    return with_others(frame, 100, 24.0)
+
+
+def walkers(frame):
+    return with_others(frame, 40, 1.5)
+
+
+def cyclists(frame):
+    return with_others(frame, 60, 5.0)
+
+
 @pytest.fixture(scope="module")
 def clean():
     return estimate(site(hours=3))
@@ -84,6 +143,15 @@ def clean():
         changing_ids,
         sold_twice,
         phone_in_the_car,
+        silent_until_it_moves,
+        cut_while_it_stands,
+        polled,
+        gps_time,
+        slow_clocks,
+        numbered_alike,
+        overpass,
+        walkers,
+        cyclists,
     ],
 )
 def test_a_spoilt_feed_gives_the_clean_answer(clean, spoil):
@@ -94,6 +162,50 @@ def test_a_spoilt_feed_gives_the_clean_answer(clean, spoil):
     assert rows.demand_smoothed.sum() == pytest.approx(clean.demand_smoothed.sum(), rel=0.05)
     spoilt, right = (one.groupby(["approach", "turns"]).demand_smoothed.sum() for one in (rows, clean))
     assert spoilt.tolist() == pytest.approx(right.tolist(), rel=0.15)
+    delay_s, right_s = (one.control_delay_sum_s.sum() / one.cv_count.sum() for one in (rows, clean))
+    assert delay_s == pytest.approx(right_s, rel=0.08)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "column", "warning"),
+    [
+        (silent_until_it_moves, "stops_filled", "silent_stops"),
+        (cut_while_it_stands, "trips_joined", "changing_ids"),
+        (polled, "points_repeated", "repeated_reports"),
+        (gps_time, "trips_retimed", "two_clocks"),
+        (overpass, "trips_passing_by", "passers_by"),
+        (walkers, "trips_too_slow", "slow_trips"),
+    ],
+)
+def test_each_repair_is_counted_and_named_and_nothing_else_is_blamed(database, spoil, column, warning):
+    made = site(hours=3)
+    made.cv_points = spoil(made.cv_points)
+    load_site(database, made)
+    run(database, "2025-06-10")
+    quality = stored(database, "data_quality").iloc[0]
+    assert quality[column] >= 30 and warning in quality.reason
+    assert "suspect" not in quality["flags"] and "permissive" not in quality["flags"]
+
+
+def test_a_stop_in_a_silence_is_put_where_and_when_the_vehicle_stood():
+    """It brakes from 5 m/s over 5 m and 2 s, and reaches 5.4 m/s again after 8.1 m and 3 s."""
+    track = reports((0, 0, -105), (20, 0, -5), (60, 0, 8.1), (80, 0, 116.1))
+    track = take(replace(track, speed_mps=np.where(track.time_s < 40, 5, 5.4)), np.abs(track.time_s - 40) >= 20)
+    mended, mending = mend(track)
+    stood = take(mended, mended.speed_mps == 0)
+    assert mending == Mending(stops_filled=1) and stood.time_s == pytest.approx([22, 57], abs=0.05)
+    assert stood.lat == pytest.approx(reports((0, 0, 0), (1, 0, 0)).lat, abs=1e-6)
+
+
+def test_a_standing_vehicle_may_repeat_its_place():
+    assert mend(reports(*STOPS_ONCE))[1] == Mending()
+
+
+def test_a_wrong_phase_is_not_taken_for_another_road():
+    made = site(hours=3)
+    made.movements["phase"] = np.roll(made.movements.phase, 1)
+    rows = estimate(made)
+    assert has_flag(rows, "suspect_phase").any() and not any("passers_by" in one for one in rows.attrs["notices"])
 
 
 def test_a_sound_feed_is_left_alone():

@@ -1,5 +1,6 @@
 """Files of a few kilobytes that stand for gigabytes, and archives of thousands of members."""
 
+import gzip
 import json
 import zipfile
 
@@ -9,6 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from jomap import JomapError
+from jomap.files import delimited, maxtime
 from jomap.files.formats import open_tables
 from jomap.files.raw import ReadReport
 from jomap.settings import FileOptions
@@ -72,3 +74,28 @@ def test_a_zips_directory_is_not_read_again_for_each_member(tmp_path, monkeypatc
     monkeypatch.setattr(zipfile, "ZipFile", lambda file: opened.append(file) or real(file))
     assert rows_of(tmp_path / "logs.zip") == [2] * 50
     assert len(opened) == 2
+
+
+@pytest.mark.parametrize("empty", ["\n", " \n", ",\n", ",,,\n"])
+def test_millions_of_empty_rows_are_refused_before_they_are_parsed(tmp_path, monkeypatch, empty):
+    monkeypatch.delattr(delimited, "_parse")
+    path = tmp_path / "cv_points.csv.gz"
+    path.write_bytes(gzip.compress(f"trip_id,ts,lat,lon\n{empty * 3_000_000}".encode()))
+    monkeypatch.setattr(delimited, "_CHUNK_CHARACTERS", 2**23)
+    with pytest.raises(JomapError, match="limit of 1,048,576 empty rows"):
+        rows_of(path)
+
+
+def test_the_empty_rows_that_a_spreadsheet_saves_are_passed_over_and_counted(tmp_path):
+    path, row = tmp_path / "cv_points.csv", "a,2025-06-10T12:00Z,1,2\n"
+    path.write_text(f"trip_id,ts,lat,lon\n{row}" + ",,,\n" * 1_048_574 + row)
+    assert rows_of(path) == [2, 1_048_577]
+
+
+def test_a_log_past_the_limit_is_refused_before_its_first_event(tmp_path, monkeypatch):
+    monkeypatch.setattr(maxtime, "MAX_XML_BYTES", 10_000)
+    monkeypatch.setattr(maxtime, "_BLOCK_BYTES", 1_000)
+    event = '<Event TimeStamp="6-10-2025 07:00:00.1" EventTypeID="1" Parameter="2"/>'
+    (tmp_path / "log.xml").write_text(f"<EventResponse>{event * 200}</EventResponse>")
+    with pytest.raises(JomapError, match="larger than the limit"):
+        next(open_tables(tmp_path / "log.xml", FileOptions(), ReadReport())[0].chunks())

@@ -85,6 +85,26 @@ PHF,.750,.976,,,,,,
     "a site column": "Site,Date,Time,NB,,SB\n,,,L,T,T\na,2025-06-17,07:00,1,20,30\n,,07:15,2,21,31\n",
     "one title": PLAIN.replace(TITLES, "Site: a   Date: 17 June 2025\n"),
     "no labels": PLAIN.replace(TITLES, "Turning count - Main St & 1st Ave\n2025-06-17\n"),
+    "drifting times": f"{TITLES}{ONE_ROW}06:59:59.999,1,20,30\n07:14:59.995,2,21,31\n",
+    "drifting cells": {
+        "count": [
+            ["Site", "a"],
+            ["Date", "6/17/2025"],
+            ONE_ROW.strip().split(","),
+            [time(7, 0, 0, 4000), 1, 20, 30],
+            [time(7, 14, 59, 995000), 2, 21, 31],
+        ]
+    },
+    "open data": "_id,count_id,count_date,location_name,longitude,latitude,px,start_time,end_time,n_appr_cars_t,"
+    "s_appr_cars_t,s_appr_cars_l,n_appr_truck_t,s_appr_truck_t,s_appr_bus_l,n_appr_peds,n_appr_bike,n_appr_other\n"
+    "1,39,2025-06-17,Main St / 1st Ave,-105.1,39.7,,2025-06-17T07:00:00,2025-06-17T07:15:00,25,18,1,5,2,0,9,9,9\n"
+    "2,39,2025-06-17,Main St / 1st Ave,-105.1,39.7,,2025-06-17T07:15:00,2025-06-17T07:30:00,30,21,1,1,0,1,9,9,9\n",
+    "older open data": "count_id,count_date,location_id,location,px,time_start,time_end,sb_cars_t,nb_cars_t,nb_cars_l,"
+    "nx_peds,nx_other\n39,2025-06-17,4711,MAIN ST AT 1ST AVE,,2025-06-17 07:00:00,2025-06-17 07:15:00,30,20,1,9,9\n"
+    "39,2025-06-17,4711,MAIN ST AT 1ST AVE,,2025-06-17 07:15:00,2025-06-17 07:30:00,31,21,2,9,9\n",
+    "a row for each turn, with a date column": "intersection_id,approach,turn,Date,Start Time,End Time,count\n"
+    "a,NB,L,6/17/2025,07:00,07:15,1\na,NB,T,6/17/2025,7:00 AM,7:15 AM,20\na,SB,T,6/17/2025,07:00,07:14:59.995,30\n"
+    "a,NB,L,6/17/2025,07:15,07:30,2\na,NB,T,6/17/2025,07:15:00,07:30:00,21\na,SB,T,6/17/2025,07:15,07:30,31\n",
     "ends": f"{TITLES}Time ending,NBL,NBT,SBT\n07:15,1,20,30\n07:30,2,21,31\n",
     "dated times": f"Site: a\n{ONE_ROW}2025-06-17 07:00:00,1,20,30\n2025-06-17 07:15:00,2,21,31\n",
     "two exits on one side": f"{TITLES}Time,NBL2,NBL,NBT,SBT\n07:00,1,0,20,30\n07:15,1,1,21,31\n",
@@ -221,3 +241,15 @@ def test_a_utdf_date_is_month_first_unless_the_file_shows_otherwise(read, writte
 def test_utdf_counts_of_one_day_in_two_months_are_not_taken_for_a_run_of_days(read):
     rows = "".join(f"{day},{time},7,5,,,\n" for day in ("01/06/2025", "02/06/2025") for time in ("0700", "0715"))
     assert {name.split()[3] for name in read(UTDF + rows)} == {"01-06", "02-06"}
+
+
+@pytest.mark.parametrize("end", ["00:00", "24:00", "23:59:59.990"])
+def test_the_last_count_of_a_date_ends_on_the_next(read, end):
+    counts = read(f"intersection_id,approach,turns,date,start,end,count\na,NB,T,2025-06-17,23:45,{end},4\n")
+    assert counts == {"a NB T 06-17 23:45+15": 4}
+
+
+def test_open_data_names_a_signal_by_its_number(read):
+    header = "count_date,location_name,px,start_time,end_time,e_appr_cars_r,w_appr_cars_l\n"
+    counts = read(f"{header}2025-06-17,Elm / Oak,12,2025-06-17T07:00:00,2025-06-17T07:15:00,3,4\n")
+    assert counts == {"12 WB R 06-17 07:00+15": 3, "12 EB L 06-17 07:00+15": 4}

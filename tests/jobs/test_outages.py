@@ -1,11 +1,13 @@
 """A gap in the GPS feed gives NULL with a status, and never a plausible number. A gap in the log is filled."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from jomap.reporting.network import grade
-from tests.support import beside_truth, estimate, has_flag, load_site, run, site, stored
+from tests.support import beside_truth, estimate, execute, has_flag, load_site, run, site, stored
 
 FIRST, LAST = "2025-06-10", "2025-06-12"
 EDGE = pd.Timedelta(minutes=6)
@@ -155,3 +157,36 @@ def test_the_night_before_a_thin_feed_began_has_no_estimate(has_log):
     made.cv_points = made.cv_points[made.cv_points.ts > began]
     rows = estimate(made if has_log else made.without_log())
     assert set(rows[rows.cycle_start < began - EDGE].status) == {"cv_feed_gap"}
+
+
+def test_a_day_whose_feeds_both_stop_says_so(database, cli):
+    load_site(database, site(start="2025-06-10 00:00", hours=3))
+    run(database, "2025-06-10")
+    quality = stored(database, "data_quality").iloc[0]
+    assert quality.statuses == "feeds_missing" and re.search(r"neither feed covers 0[23]:\d\d to 24:00", quality.reason)
+    said = cli("check", "--db", database.url_with_password).stdout
+    assert "feeds_missing" in said and "feeds_stopped" in said
+
+
+def test_the_first_empty_day_is_found_and_shows_no_number(database, cli):
+    made = site(start="2025-06-10 22:00", hours=3)
+    made.cv_points = made.cv_points[made.cv_points.ts < pd.Timestamp("2025-06-11", tz=made.intersections.timezone[0])]
+    load_site(database, made)
+    assert list(run(database, "2025-06-10", "2025-06-11").values()) == ["ok", "no_data"]
+    for view, column in (
+        ("demand_daily", "demand_smoothed"),
+        ("measures_daily", "queue_95_m"),
+        ("turning_movements", "peak"),
+    ):
+        assert (
+            stored(database, view)
+            .astype({"service_date": str})
+            .query("service_date == '2025-06-11'")[column]
+            .isna()
+            .all()
+        )
+
+    execute(database, "DELETE FROM jomap.signal_events WHERE ts >= (SELECT max(ts) FROM jomap.cv_points)")
+    assert "no_points" in cli("check", "--db", database.url_with_password, "--date", "2025-06-11", status=1).stdout
+    said = cli("check", "--db", database.url_with_password, "--from", "2025-06-10", "--to", "2025-06-11").stdout
+    assert "days_missing" in said

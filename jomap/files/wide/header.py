@@ -25,6 +25,7 @@ ROWS_ABOVE = 3
 _ROLES = {
     "node": r"intid",
     "site": r"(intersection|site|signal|location)(id|code|name|no|number)?",
+    "signal": r"px",
     "date": r"(count|start|survey)?date",
     "class": r"(vehicle|veh)?(class|classification|type)|vehicles?|mode",
     "end": r"(time|interval|period|\d+min\w*?)?(end|ending|ends)(time|at)?|to",
@@ -127,6 +128,8 @@ def _note_other(header: Header, index: int, label: str, first: int, above: Seque
         names.insert(0, "end")
     roles = (role for name in names for role, pattern in _ROLES.items() if re.fullmatch(pattern, plain(name)))
     role = next(roles, None)
+    if role == "site" and role in header.roles and index < first:  # As a name beside an id.
+        role = "other site"
     if role and (index < first or not is_summary(label)) and role not in header.roles:
         header.roles[role] = index
     elif index > first and label and not (is_summary(label) or is_not_traffic(label)):

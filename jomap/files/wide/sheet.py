@@ -104,7 +104,8 @@ class SheetReader:
         if vehicles and not said[clock] and len(lead) == 1:  # The time is written once for all its classes.
             said[clock] = self._above.get(clock, "")
         times = read_times(said[clock])
-        others = [cell for cell in lead if cell not in (said.get("site"), said.get("node"), vehicles and said["class"])]
+        names = [said.get(role) for role in ("site", "other site", "node")]
+        others = [cell for cell in lead if cell not in (*names, vehicles and said["class"])]
         if not times or any(map(is_summary, others)):
             self._above.pop(clock, None)
             self._pass_over(said[clock], lead, place)
@@ -137,6 +138,10 @@ class SheetReader:
         self._report.notice(f"{place}: left out, as it has no time")
 
     def _site(self, said: dict[str, str], place: str) -> str:
+        if said.get("signal") in self._sites.intersections:
+            return said["signal"]
+        if site := said.get("other site") and self._sites.titled([said["site"], said["other site"]], place):
+            return site
         if "node" in said or "site" in said:
             text = without_text_mark(said.get("node") or said.get("site", ""))
             if not text:

@@ -8,12 +8,12 @@ from datetime import date, datetime, timedelta
 from itertools import pairwise
 
 from jomap.errors import JomapError
-from jomap.files.dates import DateReader
+from jomap.files.dates import DateReader, without_drift
 
 DAY_MIN = 1440
 LONGEST_STEP = timedelta(hours=1)
 """Assumed: rows farther apart are separate counts, whose spacing says nothing of their length."""
-_CLOCK = r"(\d{1,2})[:.h]([0-5]\d)(?::00(?:\.0+)?)?\s*(?:([ap])\.?m?\.?)?"
+_CLOCK = r"(\d{1,2})[:.h]([0-5]\d)(?::00(?:\.\d+)?)?\s*(?:([ap])\.?m?\.?)?"
 _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _WEEKDAY = re.compile(rf"(?i)\(?\b({'|'.join(_WEEKDAYS)})[a-z]*\b[.,)]*")
 
@@ -29,6 +29,7 @@ def read_times(text: str) -> Times | None:
     """Such as 0715, 7:15 AM, 07:15-07:30, or a date and a time."""
     if len(text) > 60:
         return None
+    text = without_drift(text)
     if match := re.fullmatch(rf"(?i)(?:(\S.{{5,}}?),?[ T]+)??{_CLOCK}(?:\s*(?:-|–|to)\s*{_CLOCK})?", text):
         start = _minutes(match[2], match[3], match[4] or match[7])
         end = _minutes(match[5], match[6], match[7] or match[4]) if match[5] else None

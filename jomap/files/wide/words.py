@@ -25,7 +25,9 @@ _SUMMARY = re.compile(
     r"(?i)%|total|rolling|\d[ -]?min|"
     r"\b(tot|ttl|sum|all|peak|phf|percent\w*|pct|hourly|hour|hr|app|apprch|approach|int|factor|average)\b"
 )
-_NOT_TRAFFIC = re.compile(r"(?i)ped|cross ?walk|x-?walk|bike|bicycle|cyclist|\b(c?cw|hold|notes?|comments?|remarks?)\b")
+_NOT_TRAFFIC = re.compile(
+    r"(?i)ped|cross ?walk|x-?walk|bike|bicycle|cyclist|\b(c?cw|hold|notes?|comments?|remarks?)\b|_other$"
+)
 
 
 class Kind(Enum):
@@ -92,8 +94,12 @@ def compass_point(text: str) -> str | None:
 
 
 def movement_in(text: str) -> tuple[str, str, VehicleClass | None] | None:
-    """The direction, turn and class of a header such as NBL, NB Left or NBL Trucks."""
+    """The direction, turn and class of a header such as NBL, NB Left, NBL Trucks or, from the north, n_appr_bus_l."""
     words = re.findall(r"[^\W_]+", text[:60])
+    if len(words) > 2 and words[1].casefold() == "appr" and (leg := direction_named(words[0] + "b")):
+        words = [opposite(leg), *words[2:]]
+    if len(words) == 3 and vehicle_class(words[1]) and turn_in(words[2]):
+        words = [words[0], words[2], words[1]]
     for cut in range(len(words), 0, -1):
         match, rest = _JOINED.fullmatch(plain("".join(words[:cut]))), " ".join(words[cut:])
         if match and (not rest or vehicle_class(rest)):

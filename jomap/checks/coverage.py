@@ -54,15 +54,20 @@ def check_coverage(observation: Observation) -> Iterator[Finding]:
             yield Finding("lost_events", False, evidence, "Check the controller's logging", label)
 
 
-def missing_hours_findings(observation: Observation) -> Iterator[Finding]:
-    """Before the day's first row and after its last, neither feed has anything that a status could be put on."""
+def missing_hours_findings(observation: Observation, usual_s: float = 0) -> Iterator[Finding]:
+    """Before the day's first row and after its last, neither feed has anything that a status could be put on.
+
+    Some hours in the middle of a day are a study, unless earlier days covered `usual_s`, and that is more.
+    """
     day, timed = observation.config.day, [one.cycles for one in observation.movements if len(one.cycles)]
-    if timed:
-        first_s, last_s = min(one.start_s[0] for one in timed), max(one.end_s[-1] for one in timed)
-        spans_s = np.array([[day.start_s, first_s], [last_s, day.end_s]])
-        if spans := clock_spans(spans_s[np.diff(spans_s)[:, 0] > _LONGEST_QUIET_S], day):
-            fix = "Load the rest of the day; until then its totals are of the other hours alone"
-            yield Finding(FEEDS_MISSING, False, f"neither feed covers {spans}", fix)
+    if not timed:
+        return
+    first_s, last_s = min(one.start_s[0] for one in timed), max(one.end_s[-1] for one in timed)
+    spans_s = np.array([[day.start_s, first_s], [last_s, day.end_s]])
+    spans_s = spans_s[np.diff(spans_s)[:, 0] > _LONGEST_QUIET_S]
+    if len(spans_s) == 1 or (len(spans_s) and last_s - first_s < usual_s - _LONGEST_QUIET_S):
+        fix = "Load the rest of the day; until then its totals are of the other hours alone"
+        yield Finding(FEEDS_MISSING, False, f"neither feed covers {clock_spans(spans_s, day)}", fix)
 
 
 def hole_findings(observation: Observation) -> Iterator[Finding]:

@@ -63,7 +63,8 @@ class _Feed:
     def regroup(self, trip: Ints) -> None:
         if (trip != self.motion.trip_number).any():
             order = np.lexsort((self.points.ts_us, trip))
-            self.points, self.motion = (take(replace(one, trip=trip), order) for one in (self.points, self.motion))
+            self.points = take(replace(self.points, trip=trip), order)
+            self.motion = take(replace(self.motion, trip=trip), order)
 
 
 def mend(points: Points, span_s: tuple[float, float] = (0, 2**32)) -> tuple[Points, Mending]:

@@ -15,7 +15,7 @@ _FEWEST_STALE = 2
 
 def stale_repeats(motion: Motion, speed_mps: Floats) -> Bools:
     """A standing vehicle may repeat its place too, so only a trip that also does so in motion loses its repeats."""
-    repeats = (motion.step_m == 0) & (motion.step_s > 0)
+    repeats: Bools = (motion.step_m == 0) & (motion.step_s > 0)
     if not repeats.any():
         return repeats
     jumps_on = np.roll(motion.step_m > HARDEST_MPS2 * motion.step_s**2 / 2 + _JUMP_M, -1)

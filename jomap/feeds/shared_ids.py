@@ -27,7 +27,7 @@ _MOST_TRACKS = 256
 
 def near_duplicates(motion: Motion, slack_m: float) -> Bools:
     """Second reports of one id, instant and place. There are none where two vehicles share each id."""
-    is_second = (motion.step_s == 0) & (motion.step_m < _SAME_PLACE_M)
+    is_second: Bools = (motion.step_s == 0) & (motion.step_m < _SAME_PLACE_M)
     if not is_second.any():
         return is_second
     firsts = take(motion, ~is_second)

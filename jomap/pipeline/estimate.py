@@ -115,7 +115,8 @@ def estimate_day(
         ends.append(end)
     cycles = cycle_rows(config, by_movement, run_id)
 
-    missing = [] if provisional else list(missing_hours_findings(observation))
+    usual_s = float(np.median([past.live_s.sum() for past in summaries.earlier_days] or 0))
+    missing = [] if provisional else list(missing_hours_findings(observation, usual_s))
     totals = CycleTotals.of(cycles)
     totals = replace(totals, statuses=totals.statuses + [finding.name for finding in missing])
     run_columns = prepared.run_columns | passage_totals(observation) | totals.run_columns(config)

@@ -190,3 +190,10 @@ def test_the_first_empty_day_is_found_and_shows_no_number(database, cli):
     assert "no_points" in cli("check", "--db", database.url_with_password, "--date", "2025-06-11", status=1).stdout
     said = cli("check", "--db", database.url_with_password, "--from", "2025-06-10", "--to", "2025-06-11").stdout
     assert "days_missing" in said
+
+
+def test_a_study_of_some_hours_is_only_short_against_earlier_days(database):
+    load_site(database, site(hours=3))
+    load_site(database, site(start="2025-06-11 07:00", hours=1))
+    run(database, "2025-06-10", "2025-06-11")
+    assert ["feeds_missing" in one for one in stored(database, "runs").statuses.fillna("")] == [False, True]

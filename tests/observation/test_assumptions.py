@@ -49,6 +49,8 @@ def test_a_permissive_turn_is_flagged_and_still_counted():
 
 def test_turns_on_red_are_flagged():
     made = site(hours=6)
-    early = made.cv_points.trip_id.isin(made.cv_points.trip_id.unique()[::8])
+    places = (made.cv_points.lon + 1j * made.cv_points.lat).groupby(made.cv_points.trip_id)
+    turned = places.apply(lambda place: np.angle((place.iloc[-1] - place.iloc[-2]) / (place.iloc[1] - place.iloc[0])))
+    early = made.cv_points.trip_id.isin(turned.index[turned.between(-2.3, -0.8)][::2])
     made.cv_points.loc[early, "ts"] -= pd.Timedelta(seconds=35)
     assert flagged(made, "right_turn_on_red") >= {"NB TR", "SB TR"}

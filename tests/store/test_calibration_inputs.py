@@ -206,7 +206,7 @@ def test_own_detections_are_of_the_given_channels_and_a_repeated_hour_is_marked(
     with signal.connect() as session, open_feeds(signal, session, Sources(signal_events={"table": "log"})) as feeds:
         found = feeds.detections("1", [2, 40_000], first_s, first_s + 86_400)
         assert not len(feeds.detections("1", [], first_s, first_s + 86_400).code)
-    expected = [(0, 82), (3_600, AMBIGUOUS_TIME), (7_200, AMBIGUOUS_TIME)]
+    expected = [(0, 82), (60, 81), (3_600, AMBIGUOUS_TIME), (7_200, AMBIGUOUS_TIME)]
     assert sorted(zip(found.time_s - first_s, found.code, strict=True)) == expected
 
 

@@ -191,6 +191,6 @@ def _missing_feeds(checked: list[_CheckedDay], explained: bool) -> Iterator[Find
         else:
             fix = "Load points for these dates, or correct approach_wkt"
             yield Finding("no_points", True, f"no GPS point lies near its lines{span}", fix)
-    elif dates and (lacking := sorted(set(dates_between(dates[0], dates[-1])) - with_rows)):
+    elif with_rows and (lacking := sorted(set(dates_between(min(with_rows), dates[-1])) - with_rows)):
         evidence = f"both feeds have a gap of {len(lacking):,} whole days, the first on {lacking[0]}"
         yield Finding("days_missing", False, evidence, "Load those days, if you want results for them")

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from jomap.checks.diagnosis import Diagnosed, Diagnosis
 
 _DATABASE_DAYS = 3
+_LIVE_DAYS = 31
+"""Assumed: data that end earlier are a study of past dates, unless a later date was run."""
 
 
 @reads_files
@@ -72,6 +74,7 @@ def _in_database(url: str | None, ids: list[str], days: list[date] | None, readi
     from jomap.core.service_day import dates_between, local_date
     from jomap.store.configuration import intersection_ids
     from jomap.store.logged_ids import unmatched_log
+    from jomap.store.overview import latest_date
     from jomap.store.schema import require_current
     from jomap.store.sources import open_feeds, open_sites
 
@@ -96,11 +99,10 @@ def _in_database(url: str | None, ids: list[str], days: list[date] | None, readi
                 recent = dates_between(last - timedelta(days=_DATABASE_DAYS - 1), last)
                 diagnosis = diagnose(feeds, site, days or recent, settings.method)
                 yesterday = local_date(datetime.now(UTC).timestamp(), site.intersection.timezone) - timedelta(days=1)
-                if not days and last < yesterday and site.on(yesterday, settings.method).movements:
-                    fix = "Check that the feeds still deliver, unless you only load past dates"
-                    diagnosis.found.append(
-                        Diagnosed(name, Finding("feeds_stopped", False, f"its last data are of {last}", fix))
-                    )
+                is_live = (yesterday - last).days < _LIVE_DAYS or (latest_date(session, [name], False) or last) > last
+                if not days and is_live and last < yesterday and site.on(yesterday, settings.method).movements:
+                    stopped = Finding("feeds_stopped", False, f"its last data are of {last}", "Check both feeds")
+                    diagnosis.found.append(Diagnosed(name, stopped))
                 yield diagnosis
 
 

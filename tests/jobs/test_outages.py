@@ -161,7 +161,7 @@ def test_the_night_before_a_thin_feed_began_has_no_estimate(has_log):
 
 def test_a_day_whose_feeds_both_stop_says_so(database, cli):
     load_site(database, site(start="2025-06-10 00:00", hours=3))
-    run(database, "2025-06-10")
+    run(database, "2025-06-10", "2025-06-11")
     quality = stored(database, "data_quality").iloc[0]
     assert quality.statuses == "feeds_missing" and re.search(r"neither feed covers 0[23]:\d\d to 24:00", quality.reason)
     said = cli("check", "--db", database.url_with_password).stdout

@@ -22,6 +22,8 @@ _FEWEST_WAITING, _MOST_WAITING_ON_RED = 5, 0.2
 """The CVs that stopped, and the share of them that cross on red. Assumed: these show that the phase is right."""
 _FASTEST_TURN_MPS, _BEND_AHEAD_M = 12, 30
 """Assumed: nobody turns at a signal at over 43 km/h, and a road that only bends gets this far beyond the line."""
+_FASTER_ROAD = 1.3
+"""Times the approach's free speed. Assumed: its own drivers do not turn so fast."""
 _LEAST_SD = np.array([1.0, 1.5])
 """Of a road's speeds in m/s, and of its places in metres. Assumed: GPS error."""
 _NEAR_M = 60
@@ -65,9 +67,10 @@ def passing_by(traffic: LineTraffic, turns: str, cycles: Cycles, points: Points)
 
 def _drove_on(traffic: LineTraffic) -> Bools:
     """A road that bends away looks like a turn, but is driven faster than a turn on red or through a gap."""
-    passages = traffic.passages
+    passages, waited = traffic.passages, _waited(traffic)
+    own_mps = np.median(passages.free_speed_mps[waited]) if waited.any() else np.inf
     bends = (passages.cross_speed_mps > _FASTEST_TURN_MPS) & (traffic.before_m[passages.last_point] < -_BEND_AHEAD_M)
-    return np.asarray(~_waited(traffic) & (passages.making("T") | bends))
+    return np.asarray(~waited & (passages.making("T") | bends | (passages.cross_speed_mps > _FASTER_ROAD * own_mps)))
 
 
 def _waited(traffic: LineTraffic) -> Bools:

@@ -28,6 +28,9 @@ KEYS = {
     "measures_15min": (*_MOVEMENT, "service_date", "bin_start"),
     "measures_daily": (*_MOVEMENT, "service_date"),
     "measures_hourly": (*_MOVEMENT, "service_date", "bin_start"),
+    "movements_by_date": (*_MOVEMENT, "service_date"),
+    "signal_demand_daily": _DAY,
+    "signal_demand_monthly": ("intersection_id", "month", "day_type"),
     "turn_demand_15min": ("intersection_id", "approach", "turn", "service_date", "bin_start"),
     "turning_movements": (*_MOVEMENT, "service_date", "peak"),
     "alpha_priors": (*_MOVEMENT, "service_date", "tod_period"),
@@ -64,10 +67,10 @@ This page describes the tables and views of the schema `jomap`. A column is neve
 | `demand_15min`, `demand_hourly`, `turning_movements` | `demand_daily` | The movement and `service_date` | One |
 | `cycle_demand`, or a demand view | `calibration` | The movement and `service_date` | At most one |
 | `turning_movements` | `demand_15min` | The movement, and `bin_start` within the peak hour | Up to four |
-| Any result | `movements` | The movement, and `service_date` from `valid_from` to `valid_to` | Take the latest |
+| Any result | `movements_by_date` | The movement and `service_date` | One |
 
-In `movements`, a NULL date is an open end, and a row with a later `valid_from` replaces an older one. You seldom need
-that join, because `cycle_demand` already holds the `phase` and `lanes` of its date. `cv_points` joins to nothing: jomap
+Do not join results to `movements` by its dates. A row with a later `valid_from` replaces an older one that was left
+open, so that join counts vehicles twice. `cv_points` joins to nothing: jomap
 matches points to movements by their position, and no result holds a trip id.
 """
 

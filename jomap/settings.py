@@ -83,6 +83,12 @@ class ScheduleSettings(_Section):
     data_deadline_hours: float = Field(default=6, ge=0, le=72)
 
 
+class HealthSettings(_Section):
+    """When a night counts as failed."""
+
+    least_share_with_results: float = Field(default=0.8, ge=0, le=1)
+
+
 class FileOptions(_Section):
     """What a file does not say of itself."""
 
@@ -190,6 +196,7 @@ class Settings(_Section):
 
     method: MethodSettings = MethodSettings()
     schedule: ScheduleSettings = ScheduleSettings()
+    health: HealthSettings = HealthSettings()
     files: FileOptions = FileOptions()
     sources: Sources = Sources()
 

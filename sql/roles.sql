@@ -17,10 +17,11 @@ GRANT SELECT ON jomap.schema_migrations, jomap.intersections, jomap.movements, j
 GRANT EXECUTE ON FUNCTION jomap.add_partition TO jomap_loader, jomap_pipeline;
 GRANT EXECUTE ON FUNCTION jomap.add_month TO jomap_pipeline;
 
--- The reader sees results, and nothing of any single trip.
+-- The reader sees results, and no trip id, coordinate or track.
 GRANT SELECT ON jomap.cycle_demand, jomap.alpha_priors, jomap.calibration, jomap.signal_plans, jomap.runs, jomap.demand_15min, jomap.demand_hourly,
     jomap.demand_daily, jomap.turn_demand_15min, jomap.measures_15min, jomap.measures_hourly, jomap.measures_daily,
-    jomap.turning_movements, jomap.data_quality TO jomap_reader, jomap_pipeline;
+    jomap.turning_movements, jomap.data_quality, jomap.signal_demand_daily, jomap.signal_demand_monthly, jomap.movements_by_date
+    TO jomap_reader, jomap_pipeline;
 
 -- The loader sets up intersections and adds source rows. It reads them to skip those that are already there.
 GRANT INSERT, UPDATE, DELETE ON jomap.intersections, jomap.movements, jomap.tod_periods, jomap.holidays,

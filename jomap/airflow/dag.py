@@ -1,6 +1,6 @@
 """The DAG factories. The tasks import their work when they run, so that parsing stays quick."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,11 @@ DEMAND_ASSET = Asset(name="jomap_cycle_demand", uri="x-jomap://cycle_demand")
 _MIDNIGHT_UTC = CronDataIntervalTimetable("0 0 * * *", "UTC")
 _FIRST_DATE = datetime(2010, 1, 1, tzinfo=UTC)
 _LONGEST_WAIT = timedelta(days=7)  # Past any deadline, which ends the wait first.
+_ABOUT_DATE = (
+    "The service date. If empty, a single run takes the Logical Date on the signals' clock, or yesterday if you leave "
+    "that as it is. A backfill takes the UTC dates whose midnight lies in its range, and ignores these fields unless "
+    "you tick the box that overrides parameters. The run's note names the date that was run."
+)
 
 
 def nightly_dag(
@@ -26,6 +31,10 @@ def nightly_dag(
     retries: int = 2,
     retry_delay: timedelta = timedelta(minutes=5),
     tags: Sequence[str] = ("jomap",),
+    on_failure_callback: Any = None,
+    on_success_callback: Any = None,
+    on_retry_callback: Any = None,
+    default_args: Mapping[str, Any] | None = None,
 ) -> DAG:
     """Estimate a finished day for every intersection. docs/operations.md says which day each kind of run takes."""
     steps = _LazySteps(conn_id, settings, today=False)
@@ -60,11 +69,16 @@ def nightly_dag(
         start_date=_FIRST_DATE,
         catchup=False,
         params={
-            "date": Param(None, type=["null", "string"], format="date", description="Service date, as YYYY-MM-DD"),
+            "date": _date_param(_ABOUT_DATE),
+            "from": _date_param("The first of a range of service dates. This needs no backfill."),
+            "to": _date_param("The last date of that range."),
             "intersections": _intersections_param(),
             "force": Param(False, type="boolean", description="Redo the date even if it is current"),
         },
-        default_args={"retries": retries, "retry_delay": retry_delay},
+        default_args={"retries": retries, "retry_delay": retry_delay, "on_retry_callback": on_retry_callback}
+        | dict(default_args or {}),
+        on_failure_callback=on_failure_callback,
+        on_success_callback=on_success_callback,
         tags=set(tags),
     ) as dag:
         batches: Any = pick_intersections()
@@ -119,6 +133,10 @@ def daytime_dag(
         summarise_days.partial(batches=batches).expand(batch=batches) >> tallies
         report_outcome(tallies)
     return dag
+
+
+def _date_param(description: str) -> Param:
+    return Param(None, type=["null", "string"], format="date", description=description)
 
 
 def _intersections_param() -> Param:

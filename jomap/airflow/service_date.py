@@ -3,7 +3,8 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from datetime import UTC, date, datetime, time, tzinfo
+from dataclasses import replace
+from datetime import UTC, date, time, timedelta, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -13,13 +14,30 @@ from jomap.errors import JomapError
 from jomap.jobs.request import Request
 
 _DATE_IN_KEY = re.compile(r"(?<!\d)(\d{4})[-/_]?(\d\d)[-/_]?(\d\d)")
+_FORM_LEFT_OPEN = timedelta(hours=1)
+"""Assumed: a logical date that is older than this was picked, and not only offered by the form."""
 
 
 def request_from(context: Mapping[str, Any]) -> Request:
     run, params = context["dag_run"], context["params"]
-    day = date.fromisoformat(params["date"]) if params.get("date") else _date_of(run, context["dag"].timetable)
-    as_of = datetime.now(UTC) if day else run.logical_date or run.run_after
-    return Request(day, day, force=bool(params.get("force")), as_of=as_of, triggered_by=run.run_id)
+    day, first, last = (
+        date.fromisoformat(params[name]) if params.get(name) else None for name in ("date", "from", "to")
+    )
+    if bool(first) != bool(last) or (day and first):
+        raise JomapError("give either date, or both from and to")
+    request = Request(first, last, force=bool(params.get("force")), triggered_by=run.run_id)
+    if first:
+        return request
+    if day := day or _date_of(run, context["dag"].timetable):
+        return replace(request, first=day, last=day)
+    # The trigger form starts at the present, and keeps its time of day when another date is picked.
+    if kind_of(run) == "manual" and run.logical_date and run.run_after - run.logical_date > _FORM_LEFT_OPEN:
+        return replace(request, picked=run.logical_date)
+    return replace(request, as_of=run.logical_date or run.run_after)
+
+
+def kind_of(run: Any) -> str:
+    return str(getattr(run.run_type, "value", run.run_type))
 
 
 def _date_of(run: Any, timetable: Any) -> date | None:
@@ -28,7 +46,7 @@ def _date_of(run: Any, timetable: Any) -> date | None:
     if key := getattr(run, "partition_key", None):
         moment = getattr(run, "partition_date", None)
         return _date_in(key, moment and moment.astimezone(zone).date())
-    if getattr(run.run_type, "value", run.run_type) in ("scheduled", "backfill"):
+    if kind_of(run) in ("scheduled", "backfill"):
         start, end = run.data_interval_start, run.data_interval_end
         return start.astimezone(zone).date() if start and start < end else None  # A plain cron string has no interval.
     # Any other type is some kind of trigger. A bare date is midnight on the clock of whatever parsed it.

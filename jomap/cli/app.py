@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from jomap import __version__
-from jomap.cli import check, data, demo, evaluate, export, report, results, suggest
+from jomap.cli import check, data, demo, evaluate, export, report, results, signals, status, suggest
 from jomap.cli.options import Db
 
 app = typer.Typer(
@@ -21,9 +21,12 @@ for command in (
     data.init,
     data.load,
     data.prune,
+    signals.rename,
+    signals.remove,
     suggest.suggest,
     check.check,
     results.run,
+    status.status,
     export.export,
     report.report,
     results.estimate,

@@ -17,11 +17,25 @@ def init(
 ) -> None:
     """Create or migrate the schema."""
     from jomap.cli.database import open_database
+    from jomap.pipeline.fingerprints import METHOD_VERSION
+    from jomap.store.overview import days_of_older_methods
     from jomap.store.schema import migrate
 
     with open_database(db) as database, database.connect() as session:
         applied = migrate(session, roles)
+        stale = days_of_older_methods(session, METHOD_VERSION)
     print(f"The jomap schema is current{f'; applied {len(applied)} SQL files' if applied else ''}.")
+    for row in stale:
+        redo = f"`jomap run --from {row['first']} --to {row['last']}`"
+        advice = (
+            f"Their source rows were pruned. Load those again, and then run {redo}"
+            if row["is_pruned"]
+            else f"Run {redo}"
+        )
+        print(
+            f"{row['days']:,} stored signal-days from {row['first']} to {row['last']} are stale, as an older method "
+            f"than {METHOD_VERSION} made them. {advice}."
+        )
 
 
 @reads_files

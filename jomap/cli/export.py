@@ -1,7 +1,7 @@
 """`jomap export`: results as tables, as Synchro's volumes, or as count sheets."""
 
 from collections.abc import Sequence
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +12,8 @@ from jomap.cli.options import Db, FirstDate, Intersections, LastDate, OneDate, d
 from jomap.errors import JomapError
 
 _COUNT_SUFFIXES = {"utdf": ".csv", "count_sheet": ".xlsx"}
+_COMMIT_LAG = timedelta(minutes=1)
+"""Assumed: a day is stamped at most this long before its transaction ends, and so before an export can see it."""
 _Dates = tuple[date | None, date | None]
 
 
@@ -24,6 +26,9 @@ def export(
     first: FirstDate = None,
     last: LastDate = None,
     intersection: Intersections = None,
+    since: Annotated[
+        str | None, Option(metavar="INSTANT", help="Only the days that changed after this, as in 2025-06-11T06:00Z.")
+    ] = None,
     whole_bins: Annotated[
         bool, Option("--whole-bins", help="In utdf and count_sheet, leave partly covered quarter-hours blank.")
     ] = False,
@@ -31,18 +36,31 @@ def export(
 ) -> None:
     """Write a result table or view to a file, or the turning counts for Synchro or as count sheets."""
     dates = date_range(date, first, last)
+    if name in _COUNT_SUFFIXES and since:
+        raise JomapError("--since is for tables and views")
     if name in _COUNT_SUFFIXES:
         _export_counts(name, out, intersection or (), dates, whole_bins, db)
     elif whole_bins:
         raise JomapError("--whole-bins is for utdf and count_sheet. A view gives each bin's coverage in a column")
     else:
-        _export_table(name, out, intersection or (), dates, db)
+        _export_table(name, out, intersection or (), dates, _instant(since) if since is not None else None, db)
 
 
-def _export_table(name: str, out: Path, wanted: Sequence[str], dates: _Dates, db: str | None) -> None:
+def _instant(text: str) -> datetime:
+    try:
+        instant = datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise JomapError(f"--since {text[:60]!r} is not an instant such as 2025-06-11T06:00Z") from None
+    return instant if instant.tzinfo else instant.replace(tzinfo=UTC)
+
+
+def _export_table(
+    name: str, out: Path, wanted: Sequence[str], dates: _Dates, since: datetime | None, db: str | None
+) -> None:
     from jomap.cli.database import open_session
     from jomap.files.export import TABLE_SUFFIXES, require_writable, write_table
     from jomap.store.configuration import intersection_ids
+    from jomap.store.overview import server_time
     from jomap.store.tables import require_export, stream_table
 
     try:
@@ -52,8 +70,9 @@ def _export_table(name: str, out: Path, wanted: Sequence[str], dates: _Dates, db
     require_writable(out, TABLE_SUFFIXES)
     with open_session(db) as session, progress("Exporting"):
         ids = intersection_ids(session, wanted) if wanted else ()
-        rows = write_table(stream_table(session, name, ids, *dates), out)
-    print(f"Wrote {rows:,} rows to {out}")
+        next_since = server_time(session).astimezone(UTC) - _COMMIT_LAG
+        rows = write_table(stream_table(session, name, ids, *dates, since), out)
+    print(f"Wrote {rows:,} rows to {out}" + f". Next time, give --since {next_since:%Y-%m-%dT%H:%M:%SZ}" * bool(since))
 
 
 def _export_counts(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from jomap.cli.console import progress
+from jomap.cli.console import progress, warn
 from jomap.cli.options import Db, OneDate
 from jomap.errors import JomapError
 
@@ -53,6 +53,8 @@ def report(
             comparison = BeforeAfter.read(session, ids, periods)
             day = day or max(comparison.days["service_date"])
         write_text(pages.report(session, intersection or (), day, corridors, comparison), out)
+        for warning in pages.corridor_warnings(session, corridors, day):
+            warn(warning)
     if comparison:
         _print_verdict(comparison)
     print(f"Wrote {out}")

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import UTC, date, datetime, timedelta
 from math import ceil
 
@@ -37,6 +37,13 @@ def pick_intersections(database: Database, wanted: Sequence[str], settings: Sett
         partition_ahead(session, datetime.now(UTC).date())
         drop_unclaimed(session)
         return Areas(line_map(session).places).side_by_side(ids)
+
+
+def service_dates(database: Database, ids: Sequence[str], request: Request) -> list[date]:
+    """Those that the request means at any of these signals."""
+    with database.connect() as session:
+        zones = timezones(session)
+    return sorted({day for zone in {zones[one] for one in ids} for day in request.dates_despite_fault(zone)})
 
 
 def in_batches(ids: Sequence[str], batch_size: int, most_batches: int) -> list[list[str]]:
@@ -87,7 +94,7 @@ def estimate_batch(database: Database, ids: Sequence[str], request: Request, set
             except DatabaseUnavailable:
                 raise
             except JomapError as error:
-                for day in _dates_despite_fault(session, intersection_id, request):
+                for day in request.dates_despite_fault(timezones(session).get(intersection_id, "UTC")):
                     yield _failure(session, intersection_id, day, error, request, settings, time.monotonic())
                 continue
             for day in job.earlier_days + job.asked_days:
@@ -116,12 +123,6 @@ def _inputs(
         yield session, feeds, StoredNetwork(session, sites, span)
 
 
-def _dates_despite_fault(session: Session, intersection_id: str, request: Request) -> list[date]:
-    with suppress(KeyError, ValueError, OSError):
-        return request.dates(timezones(session)[intersection_id])
-    return request.dates("UTC")
-
-
 def _failure(
     session: Session,
     intersection_id: str,
@@ -135,7 +136,7 @@ def _failure(
         log.error("Intersection %s, %s", intersection_id, day, exc_info=error)
     run = run_record("failed", _reason(error), request, settings, started_s)
     with days.result_lock(session, intersection_id, day):
-        days.record_run(session, intersection_id, day, run)
+        days.record_failure(session, intersection_id, day, run)
     return Outcome(intersection_id, day, "failed", _reason(error))
 
 

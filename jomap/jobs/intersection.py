@@ -11,6 +11,7 @@ from jomap.jobs.network import StoredNetwork
 from jomap.jobs.provenance import aged_out, may_have_aged_out, source_stamp, spanning
 from jomap.jobs.request import Outcome, Request
 from jomap.jobs.summaries import SummaryKeeper, made_from
+from jomap.pipeline import fingerprints
 from jomap.pipeline.day import DayInputs
 from jomap.pipeline.estimate import head_span_s
 from jomap.pipeline.handed_on import unpacked
@@ -68,6 +69,8 @@ class IntersectionJob:
     def _estimate(self, config: DayConfig) -> Outcome:
         started_s, day, site_id = time.monotonic(), config.day.date, self._site.id
         stored = days.read_run(self._session, site_id, day)
+        if not stored and self._site.is_retired_on(day):
+            return Outcome(site_id, day, "retired")
         provisional = self._request.as_of.timestamp() < config.day.end_s
         if provisional and stored and stored.run_id and not stored.provisional:
             return Outcome(site_id, day, "current")
@@ -112,6 +115,7 @@ class IntersectionJob:
         reason = "; ".join(filter(None, (result.reason, note))) or None
         run = run_record(result.outcome, reason, self._request, self._settings, started_s) | result.run_columns
         run |= {"run_id": run_id, "provisional": provisional, "provenance": asdict(provenance)}
+        run["method_version"] = fingerprints.METHOD_VERSION
         days.replace_day(self._session, site_id, day, config.day.span_s, result.tables, run)
         drop_prepared(self._session, site_id, day)
         return Outcome(site_id, day, result.outcome, reason)

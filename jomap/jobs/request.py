@@ -1,5 +1,6 @@
 """What a run is asked to do, and how each intersection-day of it ended."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from typing import Literal
@@ -23,6 +24,8 @@ class Request:
     triggered_by: str = "jomap run"
     note: str | None = None
     """Added to the reason in `runs` of each day asked for."""
+    picked: datetime | None = None
+    """In place of dates: an instant whose local date is meant."""
 
     def __post_init__(self) -> None:
         if self.first and self.last:
@@ -34,7 +37,15 @@ class Request:
     def dates(self, timezone: str) -> list[date]:
         if self.first and self.last:
             return dates_between(self.first, self.last)
+        if self.picked:
+            return [local_date(self.picked.timestamp(), timezone)]
         return [local_date(self.as_of.timestamp(), timezone) - timedelta(days=0 if self.today else 1)]
+
+    def dates_despite_fault(self, timezone: str) -> list[date]:
+        """Estimating reports a broken time zone."""
+        with suppress(KeyError, ValueError, OSError):
+            return self.dates(timezone)
+        return self.dates("UTC")
 
     def with_look_back(self, timezone: str, schedule: ScheduleSettings) -> list[date]:
         dates = self.dates(timezone)
@@ -45,8 +56,9 @@ class Request:
 class Outcome:
     intersection_id: str
     service_date: date
-    outcome: Literal["ok", "no_data", "failed", "current", "kept"]
-    """`current` days needed no work. `kept` days have lost their source rows to age, and keep their results."""
+    outcome: Literal["ok", "no_data", "failed", "current", "kept", "retired"]
+    """`current` days needed no work. `kept` days have lost their source rows to age, and keep their results.
+    A `retired` signal's movements have all ended, and nothing is stored for it."""
     reason: str | None = None
 
     def __str__(self) -> str:

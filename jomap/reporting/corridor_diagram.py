@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from textwrap import shorten
+from textwrap import wrap
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +18,7 @@ from jomap.store.connection import Session
 # The red is dark and the green pale, so that they differ in grey too.
 _BARS = {"Red": "#B23A00", "Green": "#8FDDC3", "Yellow": "#F0E442", "No timing": "#C4C4C4"}
 _BEYOND_ENDS_M, _BAR_PX, _AXIS_PX = 220, 5, 90
+_LABEL_LETTERS = 28
 _JUNCTION_M = 30
 """Past the stop line before, a track is still that signal's, or waits on its cross street. Assumed: a junction."""
 _Row = Mapping[str, Any]
@@ -51,7 +52,7 @@ def _diagram(layout: Layout, rows: Mapping[tuple[str, str], _Row], clock: ClockA
     height = int(np.clip(130 * len(layout.places), 580, 1_800))
     half_bar_m = _BAR_PX / 2 * (layout.centres_m[-1] + 2 * _BEYOND_ENDS_M) / (height - _AXIS_PX)
     centre_m = {place.id: at_m for place, at_m in zip(layout.places, layout.centres_m, strict=True)}
-    tracks, bars = [], []
+    tracks, bars, bar_labels = [], [], []
     for stops, sign, colour, towards in ((layout.onward, 1, BLUE, "up"), (layout.back, -1, INK, "down")):
         own = [(stop, row) for stop in stops if (row := rows.get((stop.approach.intersection_id, stop.approach.label)))]
         if own:
@@ -64,16 +65,36 @@ def _diagram(layout: Layout, rows: Mapping[tuple[str, str], _Row], clock: ClockA
                 (sign * min(sign * stop.at_m, sign * at_m), row) for (stop, row), at_m in zip(own, clear_m, strict=True)
             ]
             bars += [bar | {"legendgroup": towards} for bar in _bars(placed, start_ms)]
+            bar_labels += [_bar_label(at_m, row["approach"], sign, colour) for at_m, row in placed]
     labels = []
     for place in layout.places:
         own_rows = [row for (name, _), row in rows.items() if name == place.id]
         note = ", timing inferred" if any(row["is_inferred"] for row in own_rows) else "" if own_rows else ", no data"
-        labels.append(f"{plain(shorten(place.name, 32, placeholder='…'))}<br>{centre_m[place.id]:,.0f} m{note}")
+        labels.append(
+            "<br>".join([*map(plain, wrap(place.name, _LABEL_LETTERS)), f"{centre_m[place.id]:,.0f} m{note}"])
+        )
     y = {"tickvals": numbers(layout.centres_m), "ticktext": labels, "showgrid": False}
     y["range"] = [-_BEYOND_ENDS_M, round(layout.centres_m[-1]) + _BEYOND_ENDS_M]
     x = clock.axis(start, start + pd.Timedelta(seconds=first["window_s"]))
+    margin = {"l": 50, "r": 50, "t": 8, "b": 40}
     legend = {"orientation": "h", "y": 1, "yanchor": "bottom", "traceorder": "normal"}
-    return figure(bars + tracks, x, y, showlegend=True, legend=legend, height=height)
+    return figure(
+        bars + tracks, x, y, showlegend=True, legend=legend, height=height, annotations=bar_labels, margin=margin
+    )
+
+
+def _bar_label(at_m: float, approach: str, sign: int, colour: str) -> dict[str, Any]:
+    """At the bar's right end, on the side that its traffic comes from."""
+    return {
+        "text": f"{'↑' if sign > 0 else '↓'} {plain(approach[:5])}",
+        "xref": "paper",
+        "x": 1,
+        "xanchor": "left",
+        "y": at_m,
+        "yshift": -4 * sign,
+        "showarrow": False,
+        "font": {"size": 11, "color": colour},
+    }
 
 
 def _tracks(own: list[tuple[Stop, _Row]], sign: int, start_ms: int) -> Trace:

@@ -46,6 +46,18 @@ class Layout:
     onward: list[Stop]
     back: list[Stop]
 
+    @property
+    def warning(self) -> str | None:
+        """If the way through the signals, in the order given, turns back on itself."""
+        lon_lat = np.array([place.lon_lat for place in self.places])
+        ways = _heading(lon_lat[:-1], lon_lat[1:])
+        if ((ways[:-1] * ways[1:]).sum(axis=1) > -_ROUGHLY_SAME_WAY).all():
+            return None
+        places_m = _step_m(lon_lat[:1], lon_lat)
+        end_m = places_m[np.hypot(*places_m.T).argmax()]
+        order = ",".join(self.places[index].id for index in np.argsort(-np.hypot(*(places_m - end_m).T)))
+        return f"These signals are not in their order along a street, so distances and tracks are false. Try {order}"
+
 
 def find_corridors(places: Mapping[str, Place]) -> list[tuple[str, ...]]:
     """Runs of signals in which each one's through traffic is the next one's arrivals. Each is listed one way only."""

@@ -63,8 +63,11 @@ class Network:
     def read(cls, session: Session, last: date, most_days: int) -> Self:
         table = read_table(session, "data_quality", (), last - timedelta(days=most_days - 1), last)
         rows = table.select(_COLUMNS).to_pylist()
+        gone = overview.retired_ids(session, last) - {
+            row["intersection_id"] for row in rows if row["service_date"] == last
+        }
         return cls(
-            {name: row["name"] for name, row in overview.intersections(session).items()},
+            {name: row["name"] for name, row in overview.intersections(session).items() if name not in gone},
             sorted({last, *(row["service_date"] for row in rows)}),
             {(row["intersection_id"], row["service_date"]): row for row in rows},
         )

@@ -15,7 +15,7 @@ from jomap.reporting.comparison.before_after import BeforeAfter
 from jomap.reporting.comparison.periods import Periods
 from jomap.reporting.comparison.recent import RecentChanges
 from jomap.reporting.corridor_diagram import Corridor
-from jomap.reporting.corridors import find_corridors
+from jomap.reporting.corridors import find_corridors, lay_out
 from jomap.reporting.site_day import SiteDay
 from jomap.reporting.streets import read_places
 from jomap.reporting.templates import render
@@ -71,8 +71,15 @@ def report(
     )
 
 
+def corridor_warnings(session: Session, corridors: Sequence[Sequence[str]], day: date | None) -> list[str]:
+    places = read_places(session, day or overview.latest_date(session, [], True) or date.today()) if corridors else {}
+    return [warning for ids in corridors if (warning := lay_out(places, ids).warning)]
+
+
 def city_page(session: Session, day: date | None, containing: str, page: int) -> str:
-    day = day or overview.latest_date(session, [], with_results=False)
+    last_run = overview.latest_date(session, [], with_results=False)
+    empty_run = None if day else last_run
+    day = day or overview.latest_date(session, [], with_results=True) or last_run
     if not day:
         if overview.intersections(session):
             return message_page("No runs yet", "Unpause the DAG, or trigger it with a date that has data.")
@@ -89,6 +96,7 @@ def city_page(session: Session, day: date | None, containing: str, page: int) ->
         containing=containing,
         missed=overview.missed_dates(session, day - timedelta(days=_MISSED_DAYS), day),
         following=following,
+        empty_run=empty_run if empty_run != day else None,
         days_ago=(date.today() - day).days,
         link=_day_link,
         to_signal=lambda name: _day_link(name, day),
@@ -101,7 +109,9 @@ def changes_page(session: Session, day: date) -> str:
 
 
 def day_page(session: Session, intersection_id: str, day: date) -> str:
-    return render("day.html", site=SiteDay.read(session, intersection_id, day), names=_names(session))
+    site = SiteDay.read(session, intersection_id, day)
+    in_corridor = any(intersection_id in one for one in find_corridors(read_places(session, day)))
+    return render("day.html", site=site, names=_names(session), in_corridor=in_corridor)
 
 
 def corridor_page(session: Session, ids: Sequence[str], day: date) -> str:
@@ -143,8 +153,8 @@ def comparison_page(session: Session, ids: Sequence[str], periods: Periods | Non
     )
 
 
-def message_page(heading: str, *paragraphs: str) -> str:
-    return render("message.html", heading=heading, paragraphs=paragraphs)
+def message_page(heading: str, *paragraphs: str, form: Sequence[tuple[str, str]] = (), login: str = "") -> str:
+    return render("message.html", heading=heading, paragraphs=paragraphs, form=form, login=login)
 
 
 @cache

@@ -39,7 +39,9 @@ def level_columns(level: Level) -> dict[str, Any]:
     """The penetration is the mean over the movements, weighted by their traffic."""
     mean, variance = np.average(level.log_penetration, weights=level.vehicles), level.of_signal(level.by_scale)
     penetration = {name: float(value) for name, value in _with_interval(np.array(mean), np.array(variance)).items()}
-    return penetration | {"level_unsure": level.is_unsure}
+    errors = {"error_scale_share": variance, "error_chance_share": level.of_signal(level.by_chance)}
+    shares = {name: round(max(one, 0) ** 0.5, 5) for name, one in errors.items()}
+    return penetration | shares | {"level_unsure": level.is_unsure}
 
 
 def _with_interval(log_penetration: Floats, variance: Floats) -> dict[str, Floats]:

@@ -151,6 +151,10 @@ class SiteConfig:
     def id(self) -> str:
         return self.intersection.intersection_id
 
+    def is_retired_on(self, day: date) -> bool:
+        """Whether it has had movements, and all of them ended before this date."""
+        return bool(self.movements) and all((one.valid_to or date.max) < day for one in self.movements)
+
     def kind_of(self, day: date) -> str:
         return "weekend" if day.weekday() >= 5 or any(h.date == day for h in self.holidays) else "weekday"
 

@@ -17,6 +17,20 @@ from jomap.store.connection import Session
 
 SUMMARY_FORMAT = 1
 RESULT_TABLES = ("cycle_demand", "alpha_priors", "calibration", "signal_plans", "peak_tracks", "corridor_tracks")
+_HAS_OVERHANG = (
+    "EXISTS (SELECT FROM jomap.stored_quarter_hours q WHERE q.intersection_id = r.intersection_id "
+    "AND q.service_date = r.service_date + 1 AND q.cycle_date = r.service_date)"
+)
+_CHANGE_MARKS = (
+    f"SELECT {_HAS_OVERHANG} AS had_overhang, coalesce(cycles_estimated > 0, false) AS had_estimates, "
+    "overhang_changed_at, has_estimates_changed_at FROM jomap.runs r WHERE intersection_id = %s AND service_date = %s"
+)
+_NO_MARKS = {
+    "had_overhang": False,
+    "had_estimates": False,
+    "overhang_changed_at": None,
+    "has_estimates_changed_at": None,
+}
 
 
 @dataclass(frozen=True)
@@ -138,6 +152,7 @@ def replace_day(
     """Readers see the old day whole or the new day whole."""
     key = [intersection_id, day]
     with session.transaction():
+        before = next(iter(session.rows(_CHANGE_MARKS, key)), {})
         for table in (*RESULT_TABLES, "runs"):
             delete = sql.SQL("DELETE FROM {} WHERE intersection_id = %s AND service_date = %s")
             session.execute(delete.format(sql.Identifier("jomap", table)), key)
@@ -156,7 +171,8 @@ def replace_day(
         for table, rows in tables.items():
             if len(rows):
                 copy_in(session, table, rows)
-        record_run(session, intersection_id, day, run)
+        _upsert(session, "runs", intersection_id, day, _with_json(run))
+        _mark_change(session, intersection_id, day, before)
 
 
 def replace_tail(
@@ -170,6 +186,7 @@ def replace_tail(
     """`ends` has each movement's approach and turns, and the instant from which its rows are replaced."""
     approaches, turns, ends_s = zip(*ends, strict=True)
     with session.transaction():
+        (before,) = session.rows(_CHANGE_MARKS, [intersection_id, day])
         session.execute(
             "DELETE FROM jomap.cycle_demand c USING unnest(%s, %s, %s) tail (approach, turns, starts) "
             "WHERE intersection_id = %s AND service_date = %s AND cycle_start >= %s "
@@ -179,6 +196,22 @@ def replace_tail(
         if len(cycles):
             copy_in(session, "cycle_demand", cycles)
         update_run(session, intersection_id, day, run)
+        _mark_change(session, intersection_id, day, before)
+
+
+def _mark_change(session: Session, intersection_id: str, day: date, before: Mapping[str, Any]) -> None:
+    """For the change feed. `before` is the day's row of _CHANGE_MARKS before the write, if it had one."""
+    session.execute(
+        f"""
+        UPDATE jomap.runs r SET updated_at = clock_timestamp(),
+            overhang_changed_at = CASE WHEN %(had_overhang)s OR {_HAS_OVERHANG}
+                THEN clock_timestamp() ELSE %(overhang_changed_at)s END,
+            has_estimates_changed_at = CASE WHEN %(had_estimates)s <> coalesce(cycles_estimated > 0, false)
+                THEN clock_timestamp() ELSE %(has_estimates_changed_at)s END
+        WHERE intersection_id = %(id)s AND service_date = %(day)s
+        """,
+        _NO_MARKS | dict(before) | {"id": intersection_id, "day": day},
+    )
 
 
 def has_cycles(session: Session, intersection_id: str, day: date) -> bool:
@@ -193,13 +226,17 @@ def first_run(session: Session, intersection_id: str) -> date | None:
     return first
 
 
-def record_run(session: Session, intersection_id: str, day: date, values: Mapping[str, Any]) -> None:
-    """Set these columns of `runs`, and leave the others."""
-    _upsert(session, "runs", intersection_id, day, _with_json(values))
+def record_failure(session: Session, intersection_id: str, day: date, values: Mapping[str, Any]) -> None:
+    """Results that are stored keep the version and the settings that made them."""
+    if (stored := read_run(session, intersection_id, day)) and stored.run_id:
+        kept = {name: value for name, value in values.items() if name not in ("version", "settings")}
+        update_run(session, intersection_id, day, kept)
+    else:
+        _upsert(session, "runs", intersection_id, day, _with_json(values))
 
 
 def update_run(session: Session, intersection_id: str, day: date, values: Mapping[str, Any]) -> None:
-    """The same, for a row that is there."""
+    """Set these columns of a row that is there, and leave the others."""
     changes = sql.SQL(", ").join(sql.SQL("{} = %s").format(sql.Identifier(name)) for name in values)
     query = sql.SQL("UPDATE jomap.runs SET {} WHERE intersection_id = %s AND service_date = %s").format(changes)
     session.execute(query, [*_with_json(values).values(), intersection_id, day])

@@ -49,12 +49,14 @@ def bins_to_compare(session: Session, ids: Sequence[str], days: Sequence[date], 
 def days_to_compare(session: Session, ids: Sequence[str], days: Sequence[date]) -> pd.DataFrame:
     """The signal-days that have estimates, with their penetration. With no ids, of every signal."""
     query = (
-        "SELECT intersection_id, service_date, penetration, penetration_low, penetration_high, "
+        "SELECT intersection_id, service_date, penetration, penetration_low, penetration_high, method_version, "
         "EXISTS (SELECT FROM jomap.holidays h WHERE h.date = r.service_date "
         "AND coalesce(h.intersection_id = r.intersection_id, true)) AS is_holiday FROM jomap.runs r "
         "WHERE (%(all)s OR intersection_id = ANY(%(ids)s)) AND service_date = ANY(%(days)s) AND cycles_estimated > 0"
     )
-    types = dict.fromkeys(("penetration", "penetration_low", "penetration_high"), float) | {"is_holiday": bool}
+    types = dict.fromkeys(("penetration", "penetration_low", "penetration_high", "method_version"), float) | {
+        "is_holiday": bool
+    }
     rows = session.rows(query, {"all": not ids, "ids": list(ids), "days": list(days)})
     return pd.DataFrame(rows, columns=["intersection_id", "service_date", *types]).astype(types)
 

@@ -1,6 +1,6 @@
 """The small look-ups behind the report and the Airflow page."""
 
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 from jomap.store.connection import Session
@@ -47,3 +47,23 @@ def missed_dates(session: Session, first: date, last: date) -> list[date]:
         "WHERE outcome = 'not_run' AND service_date BETWEEN %s AND %s ORDER BY 1"
     )
     return [row["service_date"] for row in session.rows(query, [first, last])]
+
+
+def retired_ids(session: Session, day: date) -> set[str]:
+    query = "SELECT intersection_id FROM jomap.movements GROUP BY 1 HAVING every(coalesce(valid_to < %s, false))"
+    return {row["intersection_id"] for row in session.rows(query, [day])}
+
+
+def days_of_older_methods(session: Session, method_version: int) -> list[dict[str, Any]]:
+    """Up to two rows, by `is_pruned`: how many days, and the first and last."""
+    query = """
+        SELECT EXISTS (SELECT FROM jomap.prunings WHERE service_date <= (dropped_before AT TIME ZONE 'UTC')::date)
+            AS is_pruned, count(*) AS days, min(service_date) AS first, max(service_date) AS last
+        FROM jomap.runs WHERE method_version < %s AND cycles_estimated > 0 GROUP BY 1 ORDER BY 1
+    """
+    return session.rows(query, [method_version])
+
+
+def server_time(session: Session) -> datetime:
+    now: datetime = session.value("SELECT clock_timestamp()")
+    return now

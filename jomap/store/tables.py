@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator, Sequence
-from datetime import date
+from datetime import date, datetime
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -27,8 +27,20 @@ EXPORTS = {
     "measures_daily": "approach, turns",
     "turning_movements": "peak, approach, turns",
     "data_quality": "",
+    "signal_demand_daily": "",
+    "signal_demand_monthly": "day_type",
+    "movements_by_date": "approach, turns",
 }
 """What can be exported, and how each intersection-day's rows are sorted."""
+_CHANGED_DAYS = (
+    "SELECT DISTINCT intersection_id, date_trunc(%(unit)s, service_date::timestamp)::date AS date "
+    "FROM jomap.data_quality WHERE updated_at > %(since)s"
+)
+# The list of dates alone reaches the indexes under a view.
+_AMONG_CHANGED = (
+    "AND {date} = ANY(ARRAY(SELECT DISTINCT unnest(%(dates)s::date[]))) "
+    "AND (intersection_id, {date}) IN (SELECT * FROM unnest(%(changed_ids)s::text[], %(dates)s::date[]))"
+)
 _ARROW_TYPES = {
     "integer": pa.int64(),
     "bigint": pa.int64(),
@@ -41,29 +53,41 @@ _ARROW_TYPES = {
 
 
 def stream_table(
-    session: Session, name: str, ids: Sequence[str] = (), first: date | None = None, last: date | None = None
+    session: Session,
+    name: str,
+    ids: Sequence[str] = (),
+    first: date | None = None,
+    last: date | None = None,
+    since: datetime | None = None,
 ) -> Iterator[pa.Table]:
-    """One snapshot in pieces of bounded size; the first piece may be empty."""
+    """One snapshot in pieces of bounded size; the first piece may be empty. With `since`, the days changed after it."""
     columns = session.rows(
         "SELECT attname, format_type(atttypid, NULL) AS type FROM pg_attribute "
         "WHERE attrelid = %s::regclass AND attnum > 0 AND NOT attisdropped AND attname <> 'provenance' ORDER BY attnum",
         [f"jomap.{name}"],
     )
     schema = pa.schema([(column["attname"], _ARROW_TYPES.get(column["type"], pa.string())) for column in columns])
-    order = ["intersection_id", "service_date", *filter(None, EXPORTS.get(name, "").split(", "))]
+    dated_by, unit = ("month", "month") if "month" in schema.names else ("service_date", "day")
+    first = first.replace(day=1) if first and unit == "month" else first
+    values: dict[str, object] = {"all": not ids, "ids": list(ids), "first": first or date.min, "last": last or date.max}
+    changed = ""
+    if since:
+        days = session.rows(_CHANGED_DAYS, {"unit": unit, "since": since})
+        values |= {"changed_ids": [row["intersection_id"] for row in days], "dates": [row["date"] for row in days]}
+        changed = _AMONG_CHANGED.format(date=dated_by)
+    order = ["intersection_id", dated_by, *filter(None, EXPORTS.get(name, "").split(", "))]
     is_text = {column["attname"] for column in columns if column["type"] == "text"}
     query = sql.SQL(
         "COPY (SELECT {} FROM {} WHERE (%(all)s OR intersection_id = ANY(%(ids)s)) "
-        "AND service_date BETWEEN %(first)s AND %(last)s ORDER BY {}) TO STDOUT (FORMAT csv, HEADER)"
+        f"AND {dated_by} BETWEEN %(first)s AND %(last)s {changed} "
+        "ORDER BY {}) TO STDOUT (FORMAT csv, HEADER)"
     ).format(
         sql.SQL(", ").join(map(sql.Identifier, schema.names)),
         sql.Identifier("jomap", name),
         sql.SQL(", ").join(sql.Identifier(key) + sql.SQL(' COLLATE "C"' * (key in is_text)) for key in order),
     )
     with tempfile.TemporaryFile() as spool:
-        session.copy(
-            query, spool, {"all": not ids, "ids": list(ids), "first": first or date.min, "last": last or date.max}
-        )
+        session.copy(query, spool, values)
         spool.seek(0)
         convert = arrow_csv.ConvertOptions(
             column_types=schema,

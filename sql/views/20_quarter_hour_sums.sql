@@ -4,7 +4,7 @@ SELECT intersection_id, approach, turns, service_date, bin_start, demand_smoothe
     split_variance, hour_sd, day_sd, lacks_errors, bin_start_local, hour_start, day_start, day_s, timed_demand, timed_s,
     inferred_s, demand_u, demand_l, demand_t, demand_r, measured_cvs, control_delay_sum_s, control_delay_square_sum_s2,
     stopped_delay_sum_s, no_stop_cvs, blocked_exit_cvs, timed_cvs, on_green_cvs, split_failure_cvs, queues, queue_sum_m,
-    queue_square_sum_m2
+    queue_square_sum_m2, cycle_date <> service_date AS is_overhang
 FROM jomap.stored_quarter_hours q
 -- A cycle's end passes to the next date only once that has estimates. Otherwise the day after the last run would appear,
 -- with a handful of vehicles.

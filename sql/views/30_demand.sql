@@ -30,7 +30,9 @@ BEGIN
                 (root.middle + root.margin) ^ 2 - 0.5 AS demand_smoothed_high,
                 least(round((s.timed_s - s.inferred_s) / s.length_s * 1e4) / 1e4, 1) AS coverage_log,
                 least(round(s.inferred_s / s.length_s * 1e4) / 1e4, 1) AS coverage_inferred,
-                CASE WHEN s.shared_variance IS NOT NULL THEN sqrt(s.own_variance) END AS error_own_sd
+                CASE WHEN s.shared_variance IS NOT NULL THEN sqrt(s.own_variance) END AS error_own_sd,
+                (SELECT method_version FROM jomap.runs r
+                 WHERE (r.intersection_id, r.service_date) = (s.intersection_id, s.service_date)) AS method_version
             FROM (
                 SELECT intersection_id, approach, turns, service_date, %s AS bin_start,
                     min(%s) AS bin_start_local, min(%s) AS length_s,
@@ -43,7 +45,8 @@ BEGIN
                     bool_or(suspect) AS suspect, bool_or(provisional) AS provisional,
                     -- Only the two ends of a bin split a cycle, however many quarter-hours it has.
                     sum(cycle_variance) + greatest(%s(split_variance), 0) AS own_variance,
-                    CASE WHEN NOT bool_or(lacks_errors) THEN %s + sum(day_sd) ^ 2 END AS shared_variance
+                    -- The end of an older method's last cycle does not take the next day's intervals.
+                    CASE WHEN NOT bool_or(lacks_errors AND NOT is_overhang) THEN %s + sum(day_sd) ^ 2 END AS shared_variance
                 FROM jomap.quarter_hour_sums
                 GROUP BY 1, 2, 3, 4, 5
             ) s LEFT JOIN jomap.intersections i USING (intersection_id),
@@ -80,6 +83,7 @@ BEGIN
             ('demand_smoothed_high', 'Upper end of that interval. Do not sum. NULL: as demand_smoothed_low.'),
             ('coverage_log', 'The part of coverage_smoothed whose cycles come from the log, 0 to 1.'),
             ('coverage_inferred', 'The same for cycles that were inferred from CVs. The rest is in stretches with no timing.'),
+            ('method_version', 'The method that made the day''s results. Numbers of different methods are not comparable. NULL: the day has no row in runs.'),
             ('error_own_sd', 'Standard deviation, in vehicles, of the part of the error that this bin shares with no other: how far a count of it would scatter around the smooth estimate. NULL: as demand_smoothed_low.')
         ) comments (name, text) LOOP
             EXECUTE format('COMMENT ON COLUMN jomap.%I.%I IS %L', grain.view, described.name, described.text);

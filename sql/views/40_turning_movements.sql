@@ -16,7 +16,9 @@ SELECT intersection_id, intersection_name, lat, lon, approach, turns, service_da
     timed_demand / nullif(capacity, 0) AS demand_over_capacity,
     all_hour AS intersection_demand,
     CASE WHEN all_coverage >= 0.95 THEN jomap.peak_hour_factor(all_hour, all_top_quarter, all_variance) END AS intersection_peak_hour_factor,
-    suspect, provisional
+    suspect, provisional,
+    (SELECT method_version FROM jomap.runs r
+     WHERE (r.intersection_id, r.service_date) = (ranked.intersection_id, ranked.service_date)) AS method_version
 FROM (
     SELECT *, rank() OVER (PARTITION BY intersection_id, service_date, peak ORDER BY all_hour DESC NULLS LAST, bin_start),
         max(all_hour) OVER (PARTITION BY intersection_id, service_date) AS busiest_hour,
@@ -63,3 +65,4 @@ COMMENT ON COLUMN jomap.turning_movements.intersection_demand IS 'Vehicles over 
 COMMENT ON COLUMN jomap.turning_movements.intersection_peak_hour_factor IS 'The same ratio as peak_hour_factor, for the whole signal. NULL: the movements'' mean coverage is under 0.95.';
 COMMENT ON COLUMN jomap.turning_movements.suspect IS 'True if a data check failed; data_quality.reason says which.';
 COMMENT ON COLUMN jomap.turning_movements.provisional IS 'True if the day had not ended.';
+COMMENT ON COLUMN jomap.turning_movements.method_version IS 'The method that made the day''s results. NULL: the day has no row in runs.';

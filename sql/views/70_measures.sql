@@ -24,7 +24,9 @@ BEGIN
                 sqrt(abs(s.delay_square_s2 - s.control_delay_s ^ 2) / nullif(s.cv_count - 1, 0)) AS control_delay_se_s,
                 s.demand_smoothed, s.demand_smoothed * s.control_delay_s / 3600 AS delay_vehicle_hours,
                 least(round(s.smoothed_s / s.length_s * 1e4) / 1e4, 1) AS coverage_smoothed,
-                coalesce(i.name, s.intersection_id) AS intersection_name, i.lat, i.lon, s.bin_start_local, s.suspect, s.provisional
+                coalesce(i.name, s.intersection_id) AS intersection_name, i.lat, i.lon, s.bin_start_local, s.suspect, s.provisional,
+                (SELECT method_version FROM jomap.runs r
+                 WHERE (r.intersection_id, r.service_date) = (s.intersection_id, s.service_date)) AS method_version
             FROM (
                 SELECT intersection_id, approach, turns, service_date, %s AS bin_start,
                     min(%s) AS bin_start_local, min(%s) AS length_s,

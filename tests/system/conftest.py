@@ -1,9 +1,13 @@
+import shutil
 import signal
 
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
 from jomap.cli.processes import Processes
 from tests.system.live import Demo
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-proxy-server"]
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -24,3 +28,24 @@ def processes(tmp_path):
 def demo(processes, tmp_path):
     """The served demo, just started. `demo.log_in()` waits for the UI."""
     return Demo(processes, tmp_path / "home")
+
+
+@pytest.fixture
+def new_page():
+    """Opens a page in Chromium, with the options of a browser context."""
+    assert shutil.which("chromium"), "these tests need chromium on PATH"
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+        expect.set_options(timeout=90_000)
+
+        def opened(**options):
+            page = browser.new_page(**options)
+            page.set_default_timeout(90_000)
+            return page
+
+        yield opened
+
+
+@pytest.fixture
+def page(new_page):
+    return new_page()

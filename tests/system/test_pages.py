@@ -1,11 +1,10 @@
 """The report and the Airflow page, in Chromium."""
 
-import shutil
 from urllib.parse import urlencode
 
 import httpx
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from benchmarks.scenarios.synthetic import combine
 from jomap.cli.local_airflow import LocalAirflow
@@ -18,7 +17,6 @@ from tests.system.live import Api
 pytestmark = pytest.mark.system
 SCRIPT, FORMULA, TAG = "<script>alert(1)</script>", "=1+1", "<b>N</b>"
 CHARTS = 11  # Eight movements, the heat map, the tracks and the priors.
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-proxy-server"]
 
 
 def fill(database):
@@ -28,16 +26,6 @@ def fill(database):
     one.tod_periods["name"] = one.tod_periods.name.replace("am peak", SCRIPT)
     load_site(database, combine([one, other]))
     run(database, "2025-06-10")
-
-
-@pytest.fixture
-def page():
-    assert shutil.which("chromium"), "these tests need chromium on PATH"
-    with sync_playwright() as playwright:
-        opened = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET).new_page()
-        opened.set_default_timeout(90_000)
-        expect.set_options(timeout=90_000)
-        yield opened
 
 
 def trouble_on(page):
@@ -126,6 +114,20 @@ def test_the_airflow_page_from_login_to_charts(page, new_database, tmp_path):
         frame.get_by_role("button", name="Compare").click()
         expect(frame.locator(".alert")).to_contain_text("The days before have no results")
         assert trouble == []
+
+        assert (
+            'value="yesterday"' in get("?date=yesterday").text
+            and 'value="2,9"' in get("corridor?intersection=2,9&date=2025-06-10").text
+        )
+        assert get("").headers["Cache-Control"] == "no-store"
+        page.evaluate("localStorage.setItem('theme', 'dark')")
+        expect(frame.locator("body")).to_have_css("background-color", "rgb(20, 20, 20)")
+        page.goto(f"{served.url}/jomap")
+        expect(page.locator(".grid")).to_contain_text(FORMULA)
+        page.context.clear_cookies()
+        page.goto(f"{served.url}/jomap/day{query}")
+        page.get_by_role("link", name="Log in").click()
+        expect(page.locator("input[name=username]")).to_be_visible()
 
         with new_database(migrated=False).connect() as session:
             session.execute_alone(f"DROP DATABASE {database.url.database} WITH (FORCE)")

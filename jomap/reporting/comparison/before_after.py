@@ -75,6 +75,20 @@ class BeforeAfter:
         return self._grouped(self.movements, ["intersection_id", "movement"])
 
     def verdict(self) -> str:
+        methods = self.days[self.days["method_version"].notna()] if "method_version" in self.days else self.days[:0]
+        if not len(methods) or methods["method_version"].nunique() == 1:
+            return self._verdict()
+        older = methods.loc[methods["method_version"] < methods["method_version"].max(), "service_date"]
+        mixed = (
+            "These days were estimated by different methods, so a difference may be the methods'. "
+            f"Run {min(older)} to {max(older)} again"
+        )
+        has_delay = DELAY.column in set(self.overall["measure"])
+        return (
+            f"{mixed}. As they stand: {self._verdict()}" if has_delay else f"{mixed}, which also measures their delay."
+        )
+
+    def _verdict(self) -> str:
         rows = self.overall.set_index("measure").to_dict("index")
         if not (delay := rows.get(DELAY.column)):
             return "Too few CVs have a measured delay to tell whether it changed."

@@ -24,18 +24,23 @@ class RecentChanges:
     """The number of signals."""
     changes: list[tuple[str, Change]]
     """The real ones, with their signal's id, the largest first. Those for the better come last."""
+    other_methods: bool = False
+    """Whether days were left out because another method estimated them."""
 
     @classmethod
     def read(cls, session: Session, day: date) -> Self:
         """It compares whole days, as a city's hours are too many to read while a page opens."""
         days = measures.days_to_compare(session, (), [day - timedelta(weeks=back) for back in range(WEEKS + 1)])
         days["is_after"] = days["service_date"] == day
+        methods = days["intersection_id"].map(days[days["is_after"]].set_index("intersection_id")["method_version"])
+        is_other = (days["method_version"] - methods).abs() > 0
+        days, other_methods = days[~is_other], bool(is_other.any())
         if days["is_after"].nunique() < 2:
-            return cls([], 0, [])
+            return cls([], 0, [], other_methods)
         bins = usable_bins(measures.bins_to_compare(session, (), sorted(set(days["service_date"])), hourly=False), days)
         parts = [sums for measure in (DELAY, DEMAND) if len(bins) and len(sums := day_sums(bins, measure))]
         if not parts:
-            return cls([], 0, [])
+            return cls([], 0, [], other_methods)
         sums = pd.concat(parts, ignore_index=True)
         rows = differences(sums, ["intersection_id"], FALSE_ALARM_RATE)
         real = rows[rows["is_real"]].to_dict("records")
@@ -45,4 +50,5 @@ class RecentChanges:
             sorted(set(sums["service_date"]) - {day}),
             rows["intersection_id"].nunique(),
             sorted(changes, key=lambda one: one[1].tone == "better"),
+            other_methods,
         )

@@ -5,12 +5,16 @@ const config = {
   // Named, so that no button shares the data online.
   modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
 };
+const isTouched = matchMedia("(pointer: coarse)").matches;
+const TALLEST_ON_PAPER_PX = 740;  // With its heading and notes, a chart then fits one page of Letter or A4.
 const charts = [...document.querySelectorAll(".chart")];
 const waiting = charts.map((chart) => {
   const select = chart.closest(".choice")?.querySelector("select");
   const chosen = () => {
     const figure = JSON.parse(chart.nextElementSibling.textContent)[select?.value ?? ""];
+    chart.dataset.height = figure.layout.height;
     chart.style.height = `${figure.layout.height}px`;
+    if (isTouched) figure.layout.dragmode = false;  // A swipe scrolls the page, until a tool is chosen.
     delete figure.layout.height;
     return figure;
   };
@@ -28,10 +32,17 @@ const drawNext = () => waiting.length && (setTimeout(drawNext, 20), waiting.shif
 setTimeout(drawNext);
 
 // Paper is laid out after the charts are drawn, so they are first drawn at the width that it will have.
+let closed = [];
 for (const [event, printing] of [["beforeprint", true], ["afterprint", false]]) {
   addEventListener(event, () => {
     while (waiting.length) waiting.shift()();
     document.body.classList.toggle("paper", printing);
-    charts.forEach((chart) => Plotly.relayout(chart, { width: printing ? chart.clientWidth : null }));
+    if (printing) closed = [...document.querySelectorAll("details:not([open])")];
+    closed.forEach((section) => (section.open = printing));
+    for (const chart of charts) {
+      const height = Math.min(chart.dataset.height, printing ? TALLEST_ON_PAPER_PX : Infinity);
+      chart.style.height = `${height}px`;
+      Plotly.relayout(chart, printing ? { width: chart.clientWidth, height } : { width: null, height: null });
+    }
   });
 }

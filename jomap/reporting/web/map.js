@@ -5,7 +5,8 @@
   const [svg, streets, layer, scale, select, legend] =
     ["svg", ".streets", ".signals", ".scale", "select", ".legend"].map((name) => root.querySelector(name));
   const EARTH_RADIUS_M = 6378137, MARGIN_PX = 70, SMALLEST_SPAN_M = 900, CLOSEST_PX_PER_M = 2;
-  const LETTER_PX = 7, LABEL_HEIGHT_PX = 30, LONGEST_LABEL = 26, MOST_LABELLED = 40, DRAG_PX = 4;
+  const LETTER_PX = 7, LINE_PX = 14, LONGEST_LINE = 20, MOST_LABELLED = 40, DRAG_PX = 4;
+  const GAPS_PX = [2, 25, 50, 80, 115, 150], SIDES = [[0, -1], [0, 1], [1, 0], [-1, 0], [1, -1], [-1, -1], [1, 1], [-1, 1]];
   const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
   const add = (parent, tag) => parent.appendChild(document.createElementNS(parent.namespaceURI, tag));
   const size = () => [svg.clientWidth, svg.clientHeight];
@@ -17,12 +18,20 @@
     const link = add(layer, "a");
     link.setAttribute("href", signal.href);
     link.classList.toggle("doubtful", Boolean(signal.doubt));
-    const [title, circle, name, value] = ["title", "circle", "text", "text"].map((tag) => add(link, tag));
-    name.textContent = signal.name.length > LONGEST_LABEL ? `${signal.name.slice(0, LONGEST_LABEL - 1)}…` : signal.name;
+    const [title, leader, circle] = ["title", "path", "circle"].map((tag) => add(link, tag));
+    leader.classList.add("leader");
+    const names = inLines(signal.name).map((line) => Object.assign(add(link, "text"), { textContent: line }));
+    const value = add(link, "text");
     value.style.fontWeight = 600;
     link.addEventListener("click", (event) => event.detail && openCrowd(signals[index], event));
-    return { ...signal, index, link, title, circle, labels: [name, value] };
+    return { ...signal, index, link, title, leader, circle, labels: [...names, value] };
   });
+
+  // A long name breaks before its cross street, and then between words.
+  function inLines(name) {
+    if (name.length <= LONGEST_LINE) return [name];
+    return name.split(/ (?=(?:[&@/]|at|and) )/).flatMap((street) => street.match(/\S.{0,27}(?=\s|$)|\S{1,28}/g) ?? []);
+  }
 
   function around(some) {
     const [width, height] = size();
@@ -59,12 +68,13 @@
       one.link.setAttribute("transform", `translate(${one.x} ${one.y})`);
       one.circle.setAttribute("r", radius);
       one.labels.forEach((label) => (label.style.display = "none"));
+      one.leader.removeAttribute("d");
     }
     if (seen.length <= MOST_LABELLED) label(seen, width, height);
     drawScale(height);
   }
 
-  // Above a signal or else below it, wherever that covers no other signal or label.
+  // As near as it can be without covering another signal or label. A line leads to one that is farther off.
   function label(seen, width, height) {
     const taken = seen.map((one) => [one.x - radius, one.y - radius, one.x + radius, one.y + radius]);
     taken.push([width - 55, 0, width, 110], [0, 0, 45, 28], [0, height - 36, 125, height]);  // The buttons, north and scale.
@@ -73,16 +83,22 @@
     for (const one of seen.sort((a, b) => a.x - b.x)) {
       const crowd = crowdAt(one);
       if (crowd.some((other) => other.depth > one.depth)) continue;  // It is hidden.
-      one.labels[1].textContent = one.text + (crowd.length > 1 ? `, and ${crowd.length - 1} more here` : "");
+      one.labels.at(-1).textContent = one.text + (crowd.length > 1 ? `, and ${crowd.length - 1} more here` : "");
       const half = (LETTER_PX * Math.max(...one.labels.map((text) => text.textContent.length))) / 2;
-      const x = clamp(one.x, half + 6, width - half - 6);
-      const box = [one.y - radius - 2 - LABEL_HEIGHT_PX, one.y + radius + 2]
-        .map((top) => [x - half, top, x + half, top + LABEL_HEIGHT_PX]).find(isFree);
+      const tall = (LINE_PX * one.labels.length + 2) / 2;
+      const boxes = GAPS_PX.flatMap((gap) => SIDES.map(([right, down]) => {
+        const x = clamp(one.x + right * (radius + gap + half), half + 6, width - half - 6);
+        const y = one.y + down * (radius + gap + tall);
+        return [x - half, y - tall, x + half, y + tall];
+      }));
+      const box = boxes.find(isFree);
       if (!box) continue;
       taken.push(box);
+      const nearest = [clamp(one.x, box[0], box[2]) - one.x, clamp(one.y, box[1], box[3]) - one.y];
+      if (Math.hypot(...nearest) > radius + GAPS_PX[0] + 1) one.leader.setAttribute("d", `M0 0L${nearest.join(" ")}`);
       one.labels.forEach((text, line) => {
-        text.setAttribute("x", x - one.x);
-        text.setAttribute("y", box[1] - one.y + 12 + 14 * line);
+        text.setAttribute("x", box[0] + half - one.x);
+        text.setAttribute("y", box[1] - one.y + 12 + LINE_PX * line);
         text.style.display = "";
       });
     }

@@ -17,7 +17,7 @@ so change the help text in `jomap/cli` rather than this page.
 """
 _FILE_OPTIONS = """## File options
 
-These apply to all the files that one command reads. [Files](files.md#options) explains when you need each.
+These apply to all the files that one command reads. [Files](inputs.md#options) explains when you need each.
 """
 
 

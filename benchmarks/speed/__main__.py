@@ -11,9 +11,7 @@ from statistics import median
 
 from benchmarks.markdown import markdown_table, rewrite
 from benchmarks.speed import solver
-from benchmarks.speed.city import DAY, FEEDS, RESULTS, City
-from benchmarks.speed.files import city_files
-from benchmarks.speed.release import release_load_s, unpack_release
+from benchmarks.speed.city import FEEDS, RESULTS, City
 from benchmarks.speed.sizing import Costs, sizing_table
 from benchmarks.speed.stages import stage_shares
 from benchmarks.speed.timing import jomap_command, medians, output_of
@@ -67,16 +65,11 @@ class Benchmark:
 
     def _loading(self) -> Iterator[Measure]:
         rounds = []
-        with tempfile.TemporaryDirectory() as release:
-            has_release = unpack_release(Path(release))
-            for _ in range(self._repeats):
-                few, files = City.load(self._server, "few", self._few), city_files(self._few, DAY)
-                release_s = release_load_s(self._server, Path(release), files) if has_release else 0
-                rounds.append((few.load_s, few.bare_write_s(), release_s))
-        load_s, bare_s, release_s = map(median, zip(*rounds, strict=True))
+        for _ in range(self._repeats):
+            few = City.load(self._server, "few", self._few)
+            rounds.append((few.load_s, few.bare_write_s()))
+        load_s, bare_s = map(median, zip(*rounds, strict=True))
         yield _ratio("`jomap load` against a bare COPY in", load_s, bare_s)
-        if has_release:
-            yield _ratio("`jomap load` against that of version 0.1.0", load_s, release_s)
 
     def _night(self) -> Iterator[Measure]:
         city = City.load(self._server, "night", self._few, with_history=True)

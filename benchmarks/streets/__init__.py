@@ -1,1 +1,1 @@
-"""Totals at every signal of a corridor and a grid, under the conditions of real streets."""
+"""Totals at every signal of an avenue and a grid, under the conditions of real streets."""

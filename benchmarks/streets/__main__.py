@@ -1,4 +1,4 @@
-"""Score hourly and daily totals on a simulated corridor and grid, and rewrite their tables in docs/accuracy.md."""
+"""Score hourly and daily totals on a simulated avenue and grid, and rewrite their tables in docs/accuracy.md."""
 
 import argparse
 import sys

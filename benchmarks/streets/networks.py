@@ -1,4 +1,4 @@
-"""The corridor and the grid. Places, geometry, fleets, timings and flows are invented."""
+"""The avenue and the grid. Places, geometry, fleets, timings and flows are invented."""
 
 from itertools import product
 
@@ -36,9 +36,9 @@ def _turns(**shares: tuple[float, float]) -> dict[str, tuple[float, float]]:
 
 
 # Fixed time, with cycles of 84 to 108 s that differ, so no platoon is tied to the cycle of the next signal.
-CORRIDOR = Scenario(
-    intersection_id="corridor",
-    title="Simulated corridor",
+AVENUE = Scenario(
+    intersection_id="avenue",
+    title="Simulated avenue",
     place=Place(39.72, -104.31),
     bearing_deg=12.0,
     main=Street(through_lanes=2, speed_mps=17.9, bay_m=110, approach_m=330, leg_m=380),
@@ -102,4 +102,4 @@ GRID = Scenario(
     **_SPAN,
 )
 
-NETWORKS = {"corridor": CORRIDOR, "grid": GRID}
+NETWORKS = {"avenue": AVENUE, "grid": GRID}

@@ -111,6 +111,6 @@ class Steps:
         with self._database.connect() as session:
             verdict = verdict_on(session, self._request, self._settings.health, self._named)
         is_catching_up = kind_of(self._context["dag_run"]) == "backfill" or self._context["params"].get("from")
+        log.log(logging.WARNING if verdict.is_doubtful else logging.INFO, "%s", verdict)
         if verdict.is_failure and not self._named and not is_catching_up:
             raise AirflowFailException(str(verdict))
-        log.log(logging.WARNING if verdict.is_doubtful else logging.INFO, "%s", verdict)

@@ -1,4 +1,4 @@
-"""The statuses and flags of `cycle_demand`. docs/operations.md says what to do about each."""
+"""The statuses and flags of `cycle_demand`. docs/check.md says what to do about each."""
 
 from enum import IntEnum, IntFlag, auto
 

@@ -81,9 +81,9 @@ def test_a_short_run_of_the_grid_is_scored_at_every_signal(tmp_path):
 
 
 @pytest.mark.system
-def test_a_morning_of_the_corridor_is_within_a_tenth_at_its_signals():
+def test_a_morning_of_the_avenue_is_within_a_tenth_at_its_signals():
     """It has several hundred pairs of CVs, and over 500 CVs at each signal: about 7% of chance in all."""
-    found = network_scores(own_network("corridor"), PARAMETERS, 0.1, seeds=2)
+    found = network_scores(own_network("avenue"), PARAMETERS, 0.1, seeds=2)
     signal_error, bias, geh = (
         float(found[name].rstrip("%")) for name in ("Signal's day", "Bias", "Hours with GEH < 5")
     )

@@ -12,7 +12,7 @@ from tests.support import PATIENCE_S, ROOT, SAMPLE
 
 @pytest.mark.system
 def test_the_guide_followed_word_for_word_gives_demand(tmp_path):
-    script = "\n".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / "own-data.md").read_text(), re.DOTALL))
+    script = "\n".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.DOTALL))
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     environment = os.environ | {"PATH": path}
     done = subprocess.run(

@@ -197,7 +197,7 @@ def test_the_map_leads_to_every_signal_and_shows_a_missing_value_as_missing(city
 
 def test_every_status_and_flag_is_explained():
     names = {member.name.lower() for member in (*Status, *Flag)} - {"ok"} | {"feeds_missing"}
-    operations = (ROOT / "docs" / "operations.md").read_text()
+    operations = (ROOT / "docs" / "check.md").read_text()
     assert set(MEANINGS) == names and all(f"`{name}`" in operations for name in names)
 
 

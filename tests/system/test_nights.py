@@ -110,7 +110,15 @@ def test_the_pages_need_the_right_to_read_this_dag(live):
 def open_form(page, api):
     page.goto(f"{api.url}/dags/{DAG}")
     page.get_by_role("button", name="Trigger").first.click()
-    return page.get_by_role("dialog")
+    return page.locator("[role=dialog][data-scope=dialog]")
+
+
+def pick(page, field, day, time):
+    field.click()
+    page.get_by_placeholder("YYYY/MM/DD").fill(day)
+    page.get_by_placeholder("HH:mm").fill(time)
+    field.click()
+    expect(page.get_by_placeholder("YYYY/MM/DD")).to_be_hidden()
 
 
 @pytest.mark.parametrize(("zone", "month"), [("America/Denver", "04"), ("Europe/Berlin", "05")])
@@ -121,8 +129,7 @@ def test_each_form_runs_the_date_that_was_picked_or_names_the_one_it_ran(live, n
 
     form = open_form(page, api)
     form.locator("[name=element_intersections]").fill("3 \n")
-    form.get_by_role("button", name="Advanced Options").click()
-    form.locator("input[type=datetime-local]").first.fill(f"2025-{month}-03T14:23")
+    pick(page, form.get_by_test_id("datetime-input").first, f"2025/{month}/03", "14:23")
     form.get_by_role("button", name="Trigger").click()
     expect(form).to_be_hidden()
 
@@ -135,8 +142,8 @@ def test_each_form_runs_the_date_that_was_picked_or_names_the_one_it_ran(live, n
 
     form = open_form(page, api)
     form.get_by_text("Backfill", exact=True).click()
-    for index, instant in enumerate((f"2025-{month}-08T00:00", f"2025-{month}-08T23:59")):
-        form.locator("input[type=datetime-local]").nth(index).fill(instant)
+    for index, time in enumerate(("00:00", "23:59")):
+        pick(page, form.get_by_test_id("datetime-input").nth(index), f"2025/{month}/08", time)
     expect(form).to_contain_text("A backfill takes the UTC dates")
     form.get_by_role("button", name="Run Backfill").click()
 

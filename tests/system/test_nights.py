@@ -24,7 +24,7 @@ def note_failure(context):
     Path({failures!r}).write_text(context["run_id"])
 
 dag = nightly_dag(retries=0, on_failure_callback=note_failure)
-dag.end_date = dag.start_date.replace(year=2025, month=7)
+dag.end_date = dag.start_date.replace(year=2025, month=7)  # So that no scheduled run waits for tonight.
 """
 _USERS = """
 from airflow.providers.fab.auth_manager.cli_commands.utils import get_application_builder
@@ -135,6 +135,7 @@ def test_each_form_runs_the_date_that_was_picked_or_names_the_one_it_ran(live, n
 
     form = open_form(page, api)
     form.locator("[name=element_intersections]").fill("3")
+    pick(page, form.get_by_test_id("datetime-input").first, f"2025/{month}/25", "09:00")  # Before the DAG's end.
     for name, day in (("from", 20), ("to", 21)):
         form.locator(f"[name=element_{name}]").fill(f"2025-{month}-{day}")
     form.get_by_role("button", name="Trigger").click()

@@ -8,7 +8,9 @@ export OPENBLAS_NUM_THREADS := 1
 demo: .venv/run.stamp
 	$(BIN)/jomap demo
 
+# Where Python may not write bytecode, each command that a test starts would compile jomap again.
 test: .venv/dev.stamp
+	$(BIN)/python -m compileall -q jomap
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 test-system: .venv/dev.stamp .venv/sumo.stamp

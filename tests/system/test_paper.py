@@ -57,6 +57,7 @@ def test_nothing_is_wider_than_letter_or_left_closed_and_a_phone_can_scroll(new_
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     assert page.evaluate(_TOO_WIDE, LETTER_PX[0]) == page.evaluate(_OVERLAPS, "svg.turning") == []
     assert not page.locator("details:not([open])").count()
+    expect(page.locator(".corridor").first).to_have_css("break-before", "page")
     assert max(one.bounding_box()["height"] for one in page.locator(".corridor").all()) < LETTER_PX[1]
 
     phone = new_page(viewport={"width": 390, "height": 800}, has_touch=True, is_mobile=True)

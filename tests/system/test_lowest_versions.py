@@ -18,10 +18,12 @@ INSTALLING_S = 1_200
 def test_the_sample_gives_the_same_totals_and_a_report(tmp_path):
     uv, python = Path(sys.executable).with_name("uv"), tmp_path / "oldest" / "bin" / "python"
     own_home = os.environ | {"JOMAP_HOME": str(tmp_path / "home")}
+    # Airflow 3.2 leaves these to its own constraints file, and runs no task under their newest versions.
+    (tmp_path / "airflow.txt").write_text("fastapi<0.137\ncadwyn<8\n")
     for command in (
         [uv, "venv", "--quiet", "--python", sys.executable, python.parents[1]],
         [uv, "pip", "install", "--quiet", "--python", python, "--resolution", "lowest-direct", "--only-binary", ":all:",
-         "--requirement", ROOT / "pyproject.toml"],
+         "--requirement", ROOT / "pyproject.toml", "--constraint", tmp_path / "airflow.txt"],
         [uv, "pip", "install", "--quiet", "--python", python, "--no-deps", ROOT],
         [python, "-m", "jomap", "estimate", SAMPLE, "--out", "cycles.csv"],
         [python, "-m", "jomap", "demo"],

@@ -26,6 +26,7 @@ _ROLES = {
     "node": r"intid",
     "site": r"(intersection|site|signal|location)(id|code|name|no|number)?",
     "signal": r"px",
+    "place": r"(lat|long)itude|lat|lng|lon|centreline(id|type)|(count)?id",
     "date": r"(count|start|survey)?date",
     "class": r"(vehicle|veh)?(class|classification|type)|vehicles?|mode",
     "end": r"(time|interval|period|\d+min\w*?)?(end|ending|ends)(time|at)?|to",
@@ -128,6 +129,8 @@ def _note_other(header: Header, index: int, label: str, first: int, above: Seque
         names.insert(0, "end")
     roles = (role for name in names for role, pattern in _ROLES.items() if re.fullmatch(pattern, plain(name)))
     role = next(roles, None)
+    if role == "place":
+        return
     if role == "site" and role in header.roles and index < first:  # As a name beside an id.
         role = "other site"
     if role and (index < first or not is_summary(label)) and role not in header.roles:

@@ -163,11 +163,11 @@ def replace_day(
             {"id": intersection_id, "day": day},
         )
         # After a change of time zone, some of these cycles are stored under the date next door.
-        session.execute(
-            "DELETE FROM jomap.cycle_demand WHERE intersection_id = %s AND cycle_start >= %s AND cycle_start < %s "
-            "AND service_date BETWEEN %s AND %s",
-            [intersection_id, *map(utc, span_s), day - timedelta(days=2), day + timedelta(days=2)],
-        )
+        beside = [intersection_id, day - timedelta(days=2), day + timedelta(days=2)]
+        of_dates = "WHERE intersection_id = %s AND service_date BETWEEN %s AND %s"
+        misdated = f"DELETE FROM jomap.cycle_demand {of_dates} AND cycle_start >= %s AND cycle_start < %s"
+        if session.execute(misdated, [*beside, *map(utc, span_s)]):
+            session.execute(f"UPDATE jomap.runs SET updated_at = clock_timestamp() {of_dates}", beside)
         for table, rows in tables.items():
             if len(rows):
                 copy_in(session, table, rows)

@@ -23,6 +23,7 @@ def town():
     return combine(site(f"{day} 07:00", 1, intersection_id=n, lat=lat) for n, lat in LATITUDES.items() for day in DAYS)
 
 
+@pytest.mark.system
 def test_one_signal_at_a_time_in_any_order_gives_the_rows_of_the_whole(town, new_database):
     whole, piecemeal = new_database(), new_database()
     for database in (whole, piecemeal):

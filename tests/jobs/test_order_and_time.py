@@ -21,6 +21,7 @@ def naive(made, zone="America/Denver"):
     return made
 
 
+@pytest.mark.system
 def test_days_run_in_any_order_or_at_once_give_identical_rows(new_database):
     made = combine([mornings(), mornings(intersection_id="2", lat=40.1)])
     forwards, backwards, parallel = (new_database() for _ in range(3))

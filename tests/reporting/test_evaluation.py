@@ -172,6 +172,7 @@ def test_intervals_that_touch_a_calibrated_cycle_are_scored_apart(counts, tmp_pa
     assert "MAE 4.00 veh" in page and "Grey crosses" in page and "[15.0,5.0,null]" in page
 
 
+@pytest.mark.system
 def test_following_the_advice_calibrates_and_those_counts_are_then_no_test(cli, database, tmp_path):
     made = site(penetration=0.3)
     names = {"cycle_start": "start", "cycle_end": "end", "demand": "count"}

@@ -82,6 +82,7 @@ def elsewhere(new_database, database, tmp_path):
     return Database(theirs.url.set(username=role, password=password)).url_with_password
 
 
+@pytest.mark.system
 def test_the_commands_read_another_connection_with_read_rights_only(database, elsewhere, cli, monkeypatch, tmp_path):
     options = ("--db", database.url_with_password, "--settings", "jomap.toml")
     monkeypatch.setenv("AIRFLOW_HOME", str(tmp_path / "none"))

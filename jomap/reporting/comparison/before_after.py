@@ -75,10 +75,10 @@ class BeforeAfter:
         return self._grouped(self.movements, ["intersection_id", "movement"])
 
     def verdict(self) -> str:
-        methods = self.days[self.days["method_version"].notna()] if "method_version" in self.days else self.days[:0]
-        if not len(methods) or methods["method_version"].nunique() == 1:
+        methods = self.days["method_version"]
+        if methods.nunique() < 2:
             return self._verdict()
-        older = methods.loc[methods["method_version"] < methods["method_version"].max(), "service_date"]
+        older = self.days.loc[methods < methods.max(), "service_date"]
         mixed = (
             "These days were estimated by different methods, so a difference may be the methods'. "
             f"Run {min(older)} to {max(older)} again"

@@ -18,7 +18,7 @@ def made_up(days, signals, *, seed=0, lanes=1, day_sd=0.08, delay=1.0, demand=1.
     index = pd.MultiIndex.from_product([range(signals), days], names=["intersection_id", "day"])
     runs = index.to_frame(index=False)
     runs["service_date"] = [MONDAY + timedelta(days=int(day)) for day in runs.day]
-    runs["is_after"], runs["is_holiday"] = runs.day >= 28, False
+    runs["is_after"], runs["is_holiday"], runs["method_version"] = runs.day >= 28, False, 5
     runs["penetration"] = np.where(runs.is_after, penetration, 0.05)
     runs["penetration_low"], runs["penetration_high"] = runs.penetration / 1.06, runs.penetration * 1.06
     level = np.take(BY_WEEKDAY, runs.day % 7)

@@ -6,6 +6,7 @@ import numpy as np
 
 from jomap.core.arrays import Floats, Ints
 from jomap.core.physics import BRAKING_MPS2, STARTING_MPS2
+from jomap.feeds.matching import candidate_pairs, one_to_one
 from jomap.feeds.motion import LONGEST_STOP_S, Motion
 from jomap.feeds.silent_stops import edge_speeds_mps
 
@@ -59,18 +60,12 @@ def _matched(earlier: Floats, later: Floats, slack_m: float) -> tuple[dict[int, 
     """The earlier rest of each later one that has any, and the sum of how well they fit, each from 0 to 1."""
     order = np.lexsort(later[::-1])
     low, high = (np.searchsorted(later[0, order], earlier[0] + wait_s, "right") for wait_s in (0, LONGEST_STOP_S))
-    counts = np.minimum(high - low, _MOST_CANDIDATES)
-    end = np.repeat(np.arange(len(low)), counts)
-    start = order[low[end] + np.arange(len(end)) - (np.cumsum(counts) - counts)[end]]
+    end, place = candidate_pairs(low, high, _MOST_CANDIDATES)
+    start = order[place]
     break_s, *off_m = later[:3, start] - earlier[:3, end]
     off = np.hypot(*off_m) / slack_m
     cosine = (later[3:, start] * earlier[3:, end]).sum(axis=0)
     possible = np.flatnonzero((off < 1) & ((cosine > _SAME_HEADING) | (cosine == 0)))
     cost = (off / _DRIFT_PER_SLACK) ** 2 + break_s / _USUAL_BREAK_S
-    links, continued, fit = {}, set(), 0.0
-    for pair in possible[np.lexsort((earlier[0, end[possible]], cost[possible]))]:
-        if end[pair] not in continued and start[pair] not in links:
-            links[start[pair]] = end[pair]
-            continued.add(end[pair])
-            fit += np.exp(-cost[pair])
-    return links, fit
+    chosen = one_to_one(possible[np.lexsort((earlier[0, end[possible]], cost[possible]))], end, start)
+    return {start[pair]: end[pair] for pair in chosen}, float(np.exp(-cost[chosen]).sum())

@@ -4,6 +4,7 @@ import numpy as np
 
 from jomap.core.arrays import Bools, Floats, Ints
 from jomap.feeds.cut_stops import links_across_stops
+from jomap.feeds.matching import candidate_pairs, one_to_one
 from jomap.feeds.motion import FASTEST_MPS, HARDEST_MPS2, MISSED_REPORTS, Motion
 
 _LONGEST_BREAK_S = 35
@@ -61,12 +62,8 @@ def _links(
     possible = np.flatnonzero((cost < 1) & (np.hypot(*moved_m) < FASTEST_MPS * break_s) & _same_way(leaving, entering))
     cost += _OFF_BEAT_COST * np.abs(break_s / interval_s - 1)
 
-    follows, continued = {}, set()
-    for pair in possible[np.lexsort((motion.time_s[end][possible], cost[possible]))]:
-        if ending[pair] not in continued and starting[pair] not in follows:
-            follows[starting[pair]] = ending[pair]
-            continued.add(ending[pair])
-    return follows
+    best_first = possible[np.lexsort((motion.time_s[end][possible], cost[possible]))]
+    return {starting[pair]: ending[pair] for pair in one_to_one(best_first, ending, starting)}
 
 
 def _candidates(motion: Motion, first: Ints, ends_s: Floats, interval_s: float) -> tuple[Ints, Ints]:
@@ -74,9 +71,8 @@ def _candidates(motion: Motion, first: Ints, ends_s: Floats, interval_s: float) 
     order = np.lexsort((motion.east_m[first], motion.north_m[first], motion.time_s[first]))
     breaks_s = _LEAST_INTERVALS * interval_s, min(MISSED_REPORTS * interval_s, _LONGEST_BREAK_S)
     low, high = (np.searchsorted(motion.time_s[first[order]], ends_s + one_s) for one_s in breaks_s)
-    counts = np.clip(high - low, 0, _MOST_CANDIDATES)
-    ending = np.repeat(np.arange(len(first)), counts)
-    return ending, order[low[ending] + np.arange(len(ending)) - (np.cumsum(counts) - counts)[ending]]
+    ending, place = candidate_pairs(low, high, _MOST_CANDIDATES)
+    return ending, order[place]
 
 
 def _same_way(leaving: Floats, entering: Floats) -> Bools:

@@ -13,8 +13,10 @@ test: .venv/dev.stamp
 	$(BIN)/python -m compileall -q jomap
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
+# A live Airflow keeps two cores busy by itself, so those tests take turns.
 test-system: .venv/dev.stamp .venv/sumo.stamp
-	$(BIN)/pytest -q -m system
+	$(BIN)/pytest -q -m system -n 2 --dist worksteal --ignore tests/system
+	$(BIN)/pytest -q -m system tests/system
 
 # Only for a change that is meant to alter results. Raise METHOD_VERSION with it.
 snapshot: .venv/run.stamp
@@ -38,6 +40,8 @@ benchmark-streets: .venv/dev.stamp .venv/sumo.stamp
 
 benchmark-speed: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.speed.retiming
+	$(BIN)/python -m benchmarks.speed.lake
 
 dictionary: .venv/run.stamp
 	$(BIN)/python docs/make_dictionary.py

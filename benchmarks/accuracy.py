@@ -15,7 +15,7 @@ from benchmarks.markdown import rewrite
 from benchmarks.scenarios.catalog import SCENARIOS
 from benchmarks.scenarios.simulation import Simulation, simulate
 from benchmarks.scenarios.site import Site
-from jomap.files.counts import CYCLE_MEASURES, MOVEMENT
+from jomap.files.counts.reading import CYCLE_MEASURES, MOVEMENT
 from jomap.settings import MethodSettings
 
 DOCS = Path(__file__).parents[1] / "docs"

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from benchmarks.accuracy_tables import PAPER, by_arrivals, by_queued_cvs, scores
-from jomap.files.counts import ESTIMATORS
+from jomap.files.counts.reading import ESTIMATORS
 from jomap.reporting.evaluation_plot import COLOURS
 
 _MARKERS = dict(zip(ESTIMATORS, "os^D", strict=True))

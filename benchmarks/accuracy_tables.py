@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.markdown import markdown_table
-from jomap.files.counts import ESTIMATORS
+from jomap.files.counts.reading import ESTIMATORS
 from jomap.reporting.evaluation import score
 
 # Only what the paper's text states, by estimator and penetration. Its other results are given as plots alone.

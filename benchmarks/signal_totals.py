@@ -12,10 +12,10 @@ from jomap.files.raw import ReadReport
 from jomap.jobs.parallel import run_all
 from jomap.jobs.request import Request
 from jomap.settings import FileOptions, Settings
-from jomap.store.connection import Database
-from jomap.store.embedded import embedded_database
-from jomap.store.loading import load
-from jomap.store.tables import read_table
+from jomap.store.results.tables import read_table
+from jomap.store.server.connection import Database
+from jomap.store.server.embedded import embedded_database
+from jomap.store.sources.loading import load
 
 SIGNALS, PENETRATIONS = 20, (0.03, 0.05, 0.1, 0.1)
 DAYS = pd.date_range(date(2025, 6, 11), date(2025, 6, 15)).date.tolist()

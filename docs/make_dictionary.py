@@ -4,9 +4,9 @@ import tempfile
 from itertools import groupby
 from pathlib import Path
 
-from jomap.store.connection import Session
-from jomap.store.embedded import embedded_database
-from jomap.store.schema import migrate
+from jomap.store.server.connection import Session
+from jomap.store.server.embedded import embedded_database
+from jomap.store.server.schema import migrate
 
 PAGE = Path(__file__).with_name("dictionary.md")
 COLUMNS = """
@@ -21,6 +21,12 @@ ORDER BY c.relkind <> 'v', c.relname, a.attnum
 _DAY = ("intersection_id", "service_date")
 _MOVEMENT = ("intersection_id", "approach", "turns")
 KEYS = {
+    "deliveries": ("path",),
+    "lake_files": ("file_id",),
+    "alerts": "Its signal, approach, turns, kind and first date identify an alert, but some may be NULL.",
+    "leg_volumes": ("intersection_id", "leg", "year"),
+    "travel_times_15min": ("from_intersection_id", "to_intersection_id", "bin_start"),
+    "travel_times_daily": ("from_intersection_id", "to_intersection_id", "service_date"),
     "data_quality": _DAY,
     "demand_15min": (*_MOVEMENT, "service_date", "bin_start"),
     "demand_daily": (*_MOVEMENT, "service_date"),
@@ -42,7 +48,13 @@ KEYS = {
     "detectors": "A channel may have several rows, and jomap ignores repeats when it reads them.",
     "holidays": "A date may be listed for all signals, for single signals, or both.",
     "intersections": ("intersection_id",),
+    "links": ("from_intersection_id", "to_intersection_id"),
     "movements": (*_MOVEMENT, "valid_from"),
+    "phases": ("intersection_id", "phase", "valid_from"),
+    "retiming_benefits": ("intersection_id", "days", "start_time"),
+    "retiming_signals": (*_DAY, "days"),
+    "timing_plans": (*_DAY, "start_time", "phase"),
+    "timing_proposals": ("intersection_id", "days", "start_time", "phase"),
     "runs": _DAY,
     "signal_plans": (*_MOVEMENT, "service_date", "plan_start"),
     "signal_events": "All four columns of the log identify an event, and jomap ignores repeats when it reads them.",
@@ -62,7 +74,7 @@ This page describes the tables and views of the schema `jomap`. A column is neve
 | From | To | Join on | Rows matched |
 |---|---|---|---|
 | Any table with an `intersection_id` | `intersections` | `intersection_id` | One, unless the signal has been deleted |
-| Any result table or view | `runs` or `data_quality` | `intersection_id`, `service_date` | One |
+| Any result table or view with a date | `runs` or `data_quality` | `intersection_id`, `service_date` | One |
 | `cycle_demand` | `alpha_priors` | The movement, `service_date` and `tod_period` | At most one |
 | `demand_15min`, `demand_hourly`, `turning_movements` | `demand_daily` | The movement and `service_date` | One |
 | `cycle_demand`, or a demand view | `calibration` | The movement and `service_date` | At most one |

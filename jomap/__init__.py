@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from jomap.jobs.folder import estimate
     from jomap.settings import Settings
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ["CycleEstimate", "JomapError", "MovementCycle", "QueuedCv", "Settings", "estimate", "estimate_cycle"]
 _HOMES = {"JomapError": "errors", "Settings": "settings", "estimate": "jobs.folder"}
 

@@ -5,6 +5,7 @@ import os
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
+from urllib.parse import parse_qsl
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -38,11 +39,23 @@ def _known_encoding(name: str) -> str:
         raise ValueError("unknown encoding; use a name such as utf-8 or cp1252") from None
 
 
+def _folder_or_bucket(path: str) -> str:
+    scheme, is_url, rest = path.partition("://")
+    if not path.strip() or (is_url and (scheme not in ("s3", "file") or not rest.strip("/"))):
+        raise ValueError("give a folder, or an address such as s3://bucket/jomap")
+    if scheme == "s3" and is_url:
+        if "@" in rest.partition("?")[0]:
+            raise ValueError("the address must hold no credentials. Use conn_id, or the environment")
+        if {name for name, _ in parse_qsl(rest.partition("?")[2])} - {"endpoint_override", "scheme", "region"}:
+            raise ValueError("the only options of an address are endpoint_override, scheme and region")
+    return path
+
+
 TimeZone = Annotated[str, AfterValidator(_known_zone)]
 SpeedUnit = Literal["mps", "kmh", "mph"]
 TableName = Literal[
     "intersections", "movements", "tod_periods", "holidays", "clock_offsets", "detectors", "calibration_counts",
-    "signal_events", "cv_points", "counts",
+    "signal_events", "cv_points", "counts", "links", "phases",
 ]  # fmt: skip
 
 
@@ -89,6 +102,25 @@ class HealthSettings(_Section):
     least_share_with_results: float = Field(default=0.8, ge=0, le=1)
 
 
+class RetimingSettings(_Section):
+    """What a proposal may change, and what time is worth."""
+
+    value_of_time: float = Field(default=20, ge=0, le=1e6, allow_inf_nan=False)
+    shortest_cycle_s: int = Field(default=60, ge=30, le=300)
+    longest_cycle_s: int = Field(default=150, ge=30, le=300)
+    offsets_only: bool = False
+    locked_signals: tuple[str, ...] = ()
+    locked_cycles: tuple[str, ...] = ()
+    locked_orders: tuple[str, ...] = ()
+    weeks: int = Field(default=2, ge=1, le=13)
+
+    @model_validator(mode="after")
+    def _cycles_in_order(self) -> Self:
+        if self.longest_cycle_s < self.shortest_cycle_s:
+            raise ValueError("longest_cycle_s is less than shortest_cycle_s")
+        return self
+
+
 class FileOptions(_Section):
     """What a file does not say of itself."""
 
@@ -97,6 +129,7 @@ class FileOptions(_Section):
     header: tuple[str, ...] = ()
     date_order: Literal["mdy", "dmy"] | None = None
     timezone: TimeZone | None = None
+    signal_timezone: TimeZone | None = None
     speed_unit: SpeedUnit | None = None
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     intersection_id: str | None = None
@@ -191,14 +224,41 @@ class Sources(_Section):
         return sorted({source.conn_id for _, source in self if source and source.conn_id})
 
 
+class Location(_Section):
+    """A folder, or an s3:// address with the Airflow connection that opens it."""
+
+    path: Annotated[str, AfterValidator(_folder_or_bucket)] | None = None
+    conn_id: str | None = None
+
+    def beside(self, folder: Path) -> Self:
+        """A relative path starts from this folder, so that it is the same wherever a command is run."""
+        if not self.path or "://" in self.path:
+            return self
+        return self.model_copy(update={"path": str(folder / Path(self.path).expanduser())})
+
+
 class Settings(_Section):
     """All settings; docs/settings.md describes each."""
 
     method: MethodSettings = MethodSettings()
     schedule: ScheduleSettings = ScheduleSettings()
     health: HealthSettings = HealthSettings()
+    retiming: RetimingSettings = RetimingSettings()
     files: FileOptions = FileOptions()
     sources: Sources = Sources()
+    lake: Location = Location()
+    deliveries: Location = Location()
+
+    @property
+    def s3_conn_ids(self) -> set[str]:
+        return {one.conn_id for one in (self.lake, self.deliveries) if one.path and one.conn_id}
+
+    @model_validator(mode="after")
+    def _apart(self) -> Self:
+        lake, delivered = (f"{(one.path or '').split('?')[0].rstrip('/')}/" for one in (self.lake, self.deliveries))
+        if self.lake.path and self.deliveries.path and lake.startswith(delivered):
+            raise ValueError("the lake must not lie inside the path of [deliveries]")
+        return self
 
     @classmethod
     def load(cls, path: str | Path | None = None) -> Self:
@@ -207,8 +267,10 @@ class Settings(_Section):
         if not path:
             return cls()
         try:
-            return cls.checked(tomllib.loads(Path(path).read_text(encoding="utf-8-sig")), path)
+            read = cls.checked(tomllib.loads(Path(path).read_text(encoding="utf-8-sig")), path)
         except OSError as error:
             raise JomapError(f"{path}: {error.strerror}") from None
         except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
             raise JomapError(f"{path}: not valid TOML in UTF-8: {error}") from None
+        folder = Path(path).absolute().parent
+        return read.model_copy(update={name: getattr(read, name).beside(folder) for name in ("lake", "deliveries")})

@@ -6,9 +6,9 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
-from jomap.store.connection import Database
-from jomap.store.embedded import embedded_database
-from jomap.store.schema import migrate
+from jomap.store.server.connection import Database
+from jomap.store.server.embedded import embedded_database
+from jomap.store.server.schema import migrate
 from tests.private_airflow import Airflow
 from tests.support import PATIENCE_S
 

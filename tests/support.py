@@ -19,10 +19,10 @@ from jomap.jobs.batch import pick_intersections
 from jomap.jobs.parallel import run_all
 from jomap.jobs.request import Request
 from jomap.settings import FileOptions, Settings
-from jomap.store.connection import Database
-from jomap.store.loading import load
-from jomap.store.schema import migrate
-from jomap.store.tables import read_table
+from jomap.store.results.tables import read_table
+from jomap.store.server.connection import Database
+from jomap.store.server.schema import migrate
+from jomap.store.sources.loading import load
 
 ROOT = Path(__file__).parents[1]
 SAMPLE = ROOT / "jomap" / "sample"

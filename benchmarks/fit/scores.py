@@ -7,7 +7,7 @@ from benchmarks.day import cycle_demand
 from benchmarks.fit.networks import Network
 from benchmarks.streets import totals
 from benchmarks.streets.totals import MOVEMENT
-from jomap.files.peak_hours import QUARTERS, peak_hour_factors
+from jomap.files.counts.peak_hours import QUARTERS, peak_hour_factors
 from jomap.scale.parameters import ScaleParameters
 from jomap.settings import MethodSettings
 

@@ -39,6 +39,19 @@ class Signal:
     along_m: float  # 550 to 670 m after the one before, which is where the two simulations meet
     side_volume: float = 0.7  # against the textbook crossroads
     has_log: bool = True
+    greens_s: Mapping[int, tuple[float, float]] | None = None  # in place of GREENS_S
+    surge: tuple[str, float] = ("", 1.0)  # a side street's approach, as on the map, and a factor on its traffic
+
+
+def phase_table(signals: Sequence[Signal]) -> pd.DataFrame:
+    """The usual eight phases. A through phase's least split lets pedestrians cross."""
+    rows = [
+        {"phase": phase, "ring": 1 + (phase > 4), "barrier": 1 + (phase - 1) // 2 % 2, "min_green_s": 5}
+        | {"yellow_s": controller.YELLOW_S, "red_clearance_s": controller.RED_CLEARANCE_S}
+        | {"min_split_s": 10 if phase % 2 else 20, "coordinated": phase in (2, 6)}
+        for phase in GREENS_S
+    ]
+    return pd.DataFrame({"intersection_id": one.intersection_id} | row for one in signals for row in rows)
 
 
 def progression_s(signals: Sequence[Signal]) -> list[float]:
@@ -89,11 +102,15 @@ class _Traffic:
         """Side streets come first, as they feed the street. Then each direction is driven from end to end."""
         midnight_s = (self._begin.normalize() - self._begin).total_seconds()
         until_s = self._duration_s + crossroads.LONGEST_JAM_S
-        greens = [controller.fixed_time(GREENS_S, CYCLE_S, midnight_s + one - CYCLE_S, until_s) for one in offsets_s]
+        greens = [
+            controller.fixed_time(signal.greens_s or GREENS_S, CYCLE_S, midnight_s + offset_s - CYCLE_S, until_s)
+            for signal, offset_s in zip(signals, offsets_s, strict=True)
+        ]
         driven: list[list[tuple[pd.DataFrame, np.ndarray]]] = [[] for _ in signals]
         for index, signal in enumerate(signals):
             for movement in (one for one in MOVEMENTS if one.approach not in FEEDERS):
-                arrivals = self._entering(movement, signal.side_volume)
+                surge = signal.surge[1] if COMPASS[movement.approach] == signal.surge[0] else 1.0
+                arrivals = self._entering(movement, signal.side_volume * surge)
                 turns_right = self._rng.random(len(arrivals)) < crossroads.RIGHT_TURN_SHARE
                 arrivals["turn"] = np.where(turns_right, movement.turns[-1], movement.turns[0])
                 driven[index].append(_driven(movement, arrivals, greens[index]))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.scenarios.arterial import TIMEZONE, Signal, arterial, progression_s
+from benchmarks.scenarios.arterial import TIMEZONE, Signal, arterial, phase_table, progression_s
 from benchmarks.scenarios.demo_data import reference_counts
 from benchmarks.scenarios.site import Site, combine
 
@@ -25,6 +25,8 @@ DECIMALS = {"lat": 5, "lon": 5, "speed_mps": 1, "heading_deg": 0}  # a metre, wh
 def whole_day(day: str) -> Site:
     """Nothing overhangs it, or the days on either side would seem to have data."""
     made = arterial(SIGNALS, OFFSETS_S[day], start=day, hours=24, penetration=PENETRATION)
+    # The signal with no log has the same phase numbers as the others, so that it can be retimed with them.
+    made.movements["phase"] = made.movements.groupby(["approach", "turns"])["phase"].transform("first")
     points = made.cv_points[made.cv_points["ts"].dt.tz_convert(TIMEZONE).dt.date == pd.Timestamp(day).date()]
     points = points.round(DECIMALS)
     return replace(made, cv_points=points.assign(heading_deg=points["heading_deg"] % 360))
@@ -42,6 +44,7 @@ def main() -> None:
     folder = parser.parse_args().out
     street = combine(map(whole_day, OFFSETS_S))
     (street.write(folder) / "truth").mkdir(exist_ok=True)
+    phase_table(SIGNALS).to_csv(folder / "phases.csv", index=False)
     for name in ("cv_points", "signal_events"):  # Again, and packed tighter, as they ship in the wheel.
         table = getattr(street, name)
         table.to_parquet(

@@ -16,8 +16,8 @@ from benchmarks.speed.sizing import Costs, sizing_table
 from benchmarks.speed.stages import stage_shares
 from benchmarks.speed.timing import jomap_command, medians, output_of
 from benchmarks.speed.year import query_a_day
-from jomap.store.connection import Database
-from jomap.store.embedded import embedded_database
+from jomap.store.server.connection import Database
+from jomap.store.server.embedded import embedded_database
 
 ROOT = Path(__file__).parents[2]
 _PARSE = """

@@ -1,6 +1,7 @@
 """Generated cities, each in a database of its own."""
 
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import partial
@@ -15,15 +16,15 @@ from jomap.jobs.batch import pick_intersections, summarise_batch
 from jomap.jobs.parallel import run_all
 from jomap.jobs.request import Request
 from jomap.settings import Settings
-from jomap.store.connection import Database
-from jomap.store.days import RESULT_TABLES
-from jomap.store.schema import migrate
+from jomap.store.results.days import RESULT_TABLES
+from jomap.store.server.connection import Database
+from jomap.store.server.schema import migrate
 
 DAY = date(2025, 6, 11)
 _DAY_BEFORE = DAY - timedelta(days=1)
 _SPAN_S = ServiceDay(DAY, CITY_TIMEZONE).span_s
 FEEDS = ("cv_points", "signal_events")
-RESULTS = (*RESULT_TABLES, "runs", "day_summaries")
+RESULTS = (*RESULT_TABLES, "runs", "day_summaries", "leg_days")
 
 
 def empty_database(server: Database, name: str) -> Database:
@@ -53,19 +54,25 @@ class City:
     ids: list[str]
     load_s: float
     load_peak_mb: float
+    options: tuple[object, ...]
+    """Those of every command."""
 
     @classmethod
-    def load(cls, server: Database, name: str, signals: int, with_history: bool = False) -> Self:
+    def load(
+        cls, server: Database, name: str, signals: int, with_history: bool = False, settings_file: Path | None = None
+    ) -> Self:
         """As it stands before the night of `DAY`."""
         database = new_database(server, name)
+        options = ("--db", database.url_with_password, *(("--settings", settings_file) if settings_file else ()))
         if with_history:
-            _add_history(database, signals)
-        measured = jomap_command("load", city_files(signals, DAY), "--db", database.url_with_password)
+            jomap_command("load", city_files(signals, _DAY_BEFORE), *options)
+            _add_history(database, Settings.load(settings_file))
+        measured = jomap_command("load", city_files(signals, DAY), *options)
         settle(database)
         with database.connect() as session:
             for table in RESULTS:
                 session.execute(f"CREATE TABLE kept_{table} AS TABLE jomap.{table}")
-        return cls(database, pick_intersections(database, (), Settings()), *measured)
+        return cls(database, pick_intersections(database, (), Settings.load(settings_file)), *measured, options)
 
     def size(self, *tables: str) -> tuple[int, int]:
         """Their rows, and their bytes with indexes."""
@@ -85,11 +92,12 @@ class City:
     def night_s(self) -> float:
         """From the first read to the last commit: the day's summary, its result, and the tail of the day before."""
         self.forget_night()
-        return seconds(lambda: _run(self.database, self.ids, DAY))
+        return seconds(lambda: _run(self.database, self.ids, DAY, Settings()))
 
-    def night_command(self, jobs: int) -> tuple[float, float]:
+    def night_command(self, jobs: int, ids: Sequence[str] = ()) -> tuple[float, float]:
         self.forget_night()
-        return jomap_command("run", "--date", DAY, "--jobs", jobs, "--db", self.database.url_with_password)
+        named = [word for one in ids for word in ("--intersection", one)]
+        return jomap_command("run", "--date", DAY, "--jobs", jobs, *named, *self.options)
 
     def redone_after_a_late_row(self) -> int:
         """Signal-days, after a night. The row is a further report of a CV at a signal in the middle of the city."""
@@ -126,23 +134,22 @@ class City:
         return elapsed_s
 
 
-def _add_history(database: Database, signals: int) -> None:
-    """Load and run the day before. Copy its summary back over five weeks, as if those rows had been pruned."""
-    jomap_command("load", city_files(signals, _DAY_BEFORE), "--db", database.url_with_password)
+def _add_history(database: Database, settings: Settings) -> None:
+    """Run the day before. Copy its summary back over five weeks, as if those rows had been pruned."""
     settle(database)
-    ids = pick_intersections(database, (), Settings())
-    summarise_batch(database, ids, Request(_DAY_BEFORE, _DAY_BEFORE), Settings())
+    ids = pick_intersections(database, (), settings)
+    summarise_batch(database, ids, Request(_DAY_BEFORE, _DAY_BEFORE), settings)
     with database.connect() as session:
         session.execute("DELETE FROM jomap.day_summaries WHERE service_date <> %s", [_DAY_BEFORE])
         session.execute(
             "INSERT INTO jomap.day_summaries SELECT intersection_id, service_date - back, fingerprint || back, "
             "layout, jsonb_set(provenance, '{extents_us}', '{\"cv_points\": [0, 1]}'), format, payload, "
-            "scale_payload FROM jomap.day_summaries, generate_series(1, 35) back"
+            "scale_payload, watch_payload FROM jomap.day_summaries, generate_series(1, 35) back"
         )
-    _run(database, ids, _DAY_BEFORE)
+    _run(database, ids, _DAY_BEFORE, settings)
 
 
-def _run(database: Database, ids: list[str], day: date) -> None:
-    outcomes = [one.outcome for one in run_all(database, ids, Request(day, day), Settings(), jobs=1)]
+def _run(database: Database, ids: list[str], day: date, settings: Settings) -> None:
+    outcomes = [one.outcome for one in run_all(database, ids, Request(day, day), settings, jobs=1)]
     if outcomes != ["ok"] * len(ids):
         raise SystemExit(f"The run did other work than was to be timed: {outcomes}")

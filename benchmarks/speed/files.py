@@ -59,7 +59,11 @@ def _moved(district: Site, index: int) -> Site:
         movements=movements.assign(approach_wkt=lines),
         tod_periods=periods,
         signal_events=events,
-        cv_points=points.assign(lon=points.lon + east_deg, trip_id=points.trip_id.astype("str") + f"-{index}"),
+        cv_points=points.assign(
+            lat=points.lat.round(6),
+            lon=(points.lon + east_deg).round(6),
+            trip_id=points.trip_id.astype("str") + f"-{index}",
+        ),
     )
 
 

@@ -7,17 +7,21 @@ from functools import wraps
 from unittest.mock import patch
 
 from benchmarks.speed.city import City
+from jomap.alerts.watch import Watch
+from jomap.checks import repairs
 from jomap.jobs import intersection, summaries
 from jomap.jobs.network import StoredNetwork
-from jomap.pipeline import day, estimate, summarise
+from jomap.pipeline import day, estimate, prepare, summarise
 from jomap.pipeline.prepare import PreparedDay
-from jomap.store import days
-from jomap.store.feeds import StoredFeeds
+from jomap.store.results import days
+from jomap.store.sources.feeds import StoredFeeds
 
+_READING, _EXTRAS = "Reading source rows", "Alerts and travel times, with their reads"
 STAGES = {
-    "Reading source rows": [(StoredFeeds, "points"), (StoredFeeds, "events")],
+    _READING: [(StoredFeeds, "points"), (StoredFeeds, "events")],
     "Tracks, timing, repairs and checks": [
         (summarise, "observe_repaired"),
+        (repairs, "logged_periods"),
         (PreparedDay, "of"),
         (estimate, "_observe"),
     ],
@@ -26,6 +30,13 @@ STAGES = {
     "JO-MAP and its baselines": [(estimate, "estimate_jointly")],
     "The smoother, for the summary and the result": [(summarise, "with_evidence"), (estimate, "smooth")],
     "Turns and measures": [(estimate, "lay_out")],
+    _EXTRAS: [
+        (summarise, "upstream_points"),
+        (prepare, "link_times"),
+        (estimate, "link_rows"),
+        (Watch, "of"),
+        (estimate, "alert_rows"),
+    ],
     "The last cycles of the day before": [(intersection.IntersectionJob, "_finish"), (day, "estimate_tail")],
     "Writing, with the quarter-hours": [
         (estimate, "cycle_rows"),
@@ -44,7 +55,7 @@ def stage_shares(city: City) -> dict[str, float]:
     def timed(stage, function):
         @wraps(function)
         def wrapper(*arguments, **keywords):
-            running.append(stage)
+            running.append(_EXTRAS if (running[-1], stage) == (_EXTRAS, _READING) else stage)
             start = time.perf_counter()
             try:
                 return function(*arguments, **keywords)

@@ -8,8 +8,8 @@ from benchmarks.scenarios.synthetic import CITY_TIMEZONE
 from benchmarks.speed.city import DAY, City
 from benchmarks.speed.timing import medians, seconds
 from jomap.core.service_day import ServiceDay, dates_between, utc
-from jomap.store.connection import Session
-from jomap.store.partitions import partition_results
+from jomap.store.server.connection import Session
+from jomap.store.server.partitions import partition_results
 
 _SHIFTS = {"date": "{} - back", "timestamp": "{} - back * interval '24 h'"}
 _DAY_OF = {"stored_quarter_hours": "cycle_date", "runs": "service_date"}

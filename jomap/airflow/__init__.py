@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jomap.airflow.dag import daytime_dag, nightly_dag
+    from jomap.airflow.dag import daytime_dag, nightly_dag, retiming_dag
     from jomap.airflow.hook import JomapHook
 
-__all__ = ["JomapHook", "daytime_dag", "nightly_dag"]
+__all__ = ["JomapHook", "daytime_dag", "nightly_dag", "retiming_dag"]
 
 
 def __getattr__(name: str) -> Any:

@@ -35,6 +35,7 @@ def nightly_dag(
     on_success_callback: Any = None,
     on_retry_callback: Any = None,
     default_args: Mapping[str, Any] | None = None,
+    notifier: Any = None,
 ) -> DAG:
     """Estimate a finished day for every intersection. docs/operations.md says which day each kind of run takes."""
     steps = _LazySteps(conn_id, settings, today=False)
@@ -50,6 +51,18 @@ def nightly_dag(
         state = steps(context).readiness(batches)
         return PokeReturnValue(is_done=state.go, xcom_value=state.note or "")
 
+    @task(max_active_tis_per_dag=1)
+    def find_deliveries(**context: Any) -> Any:
+        return steps(context).shares_to_load()
+
+    @task(max_active_tis_per_dag=limit)
+    def load_deliveries(share: list[int], **context: Any) -> None:
+        steps(context).load(*share)
+
+    @task(max_active_tis_per_dag=1)
+    def compact_lake(**context: Any) -> None:
+        steps(context).compact()
+
     @task(max_active_tis_per_dag=limit)
     def summarise_days(batch: list[str], batches: list[list[str]], **context: Any) -> None:
         steps(context).summarise(batch, batches)
@@ -61,6 +74,10 @@ def nightly_dag(
     @task(outlets=[DEMAND_ASSET])
     def report_outcome(tallies: Any, **context: Any) -> None:
         context["outlet_events"][DEMAND_ASSET].extra = steps(context).report(tallies)
+
+    @task(max_active_tis_per_dag=1)
+    def send_alerts(**context: Any) -> None:
+        steps(context).send_alerts(notifier)
 
     with DAG(
         dag_id,
@@ -85,7 +102,12 @@ def nightly_dag(
         data_note = wait_for_data(batches)
         tallies = estimate_and_write.partial(data_note=data_note).expand(batch=batches)
         data_note >> summarise_days.partial(batches=batches).expand(batch=batches) >> tallies
-        report_outcome(tallies)
+        outcome: Any = report_outcome(tallies)
+        if steps.settings.deliveries.path:
+            load_deliveries.expand(share=find_deliveries()) >> data_note
+        last_steps: list[Any] = [send_alerts] * bool(notifier) + [compact_lake] * bool(steps.settings.lake.path)
+        for step in last_steps:  # A teardown runs whatever the verdict, and its own failure does not change that.
+            outcome >> step().as_teardown()
     return dag
 
 
@@ -132,6 +154,39 @@ def daytime_dag(
         tallies = estimate_and_write.expand(batch=batches)
         summarise_days.partial(batches=batches).expand(batch=batches) >> tallies
         report_outcome(tallies)
+    return dag
+
+
+def retiming_dag(
+    *,
+    dag_id: str = "jomap_retiming",
+    conn_id: str = DEFAULT_CONN_ID,
+    settings: Settings | str | Path | None = None,
+    schedule: Any = "0 18 * * 0",
+    tags: Sequence[str] = ("jomap",),
+) -> DAG:
+    """Propose timing plans from the latest weeks of results."""
+    steps = _LazySteps(conn_id, settings, today=False)
+
+    @task(retries=1)
+    def propose_plans(**context: Any) -> Any:
+        return steps(context).retime()
+
+    with DAG(
+        dag_id,
+        description="Proposed cycles, splits and offsets, and what they would save",
+        schedule=schedule,
+        start_date=_FIRST_DATE,
+        catchup=False,
+        max_active_runs=1,
+        params={
+            "from": _date_param("The first date of the results to use. If empty, the last weeks that have any."),
+            "to": _date_param("The last date."),
+            "intersections": _intersections_param(),
+        },
+        tags=set(tags),
+    ) as dag:
+        propose_plans()
     return dag
 
 

@@ -31,7 +31,7 @@ class JomapHook(BaseHook):
         """A `postgresql+psycopg2` URL, which hides its password when printed."""
         from sqlalchemy import URL
 
-        from jomap.store.address import libpq_options
+        from jomap.store.server.address import libpq_options
 
         conn = self.get_connection(self.conn_id)
         parts = (conn.login or None, conn.password or None, conn.host or None, conn.port, conn.schema or None)
@@ -39,8 +39,8 @@ class JomapHook(BaseHook):
 
     def test_connection(self) -> tuple[bool, str]:
         from jomap.errors import JomapError
-        from jomap.store.connection import Database
-        from jomap.store.schema import require_current
+        from jomap.store.server.connection import Database
+        from jomap.store.server.schema import require_current
 
         try:
             with Database(self.sqlalchemy_url).connect() as session:
@@ -48,3 +48,25 @@ class JomapHook(BaseHook):
         except JomapError as error:
             return False, str(error)
         return True, "Connected, and the jomap schema is current"
+
+
+def s3_access(conn_id: str) -> dict[str, str]:
+    """A connection of type `aws`, as the keywords of pyarrow's S3FileSystem."""
+    from jomap.errors import JomapError
+
+    try:
+        conn = BaseHook.get_connection(conn_id)
+        extra = conn.extra_dejson
+    except Exception:  # Airflow's own message could show the connection's secret.
+        raise JomapError(f"there is no connection {conn_id} that can be read. Add it to Airflow") from None
+    given = {
+        "access_key": conn.login or extra.get("aws_access_key_id"),
+        "secret_key": conn.password or extra.get("aws_secret_access_key"),
+        "session_token": extra.get("aws_session_token"),
+        "endpoint_override": extra.get("endpoint_url"),
+        "region": extra.get("region_name"),
+        "role_arn": extra.get("role_arn"),
+    }
+    if bool(given["access_key"]) != bool(given["secret_key"]) or (given["access_key"] and given["role_arn"]):
+        raise JomapError(f"connection {conn_id}: give both a login and a password, or role_arn, or none of them")
+    return {name: str(value) for name, value in given.items() if value}

@@ -5,10 +5,19 @@ from urllib.parse import quote, unquote, urlsplit
 
 if TYPE_CHECKING:
     from jomap.settings import Sources
-    from jomap.store.connection import Database
+    from jomap.store.server.connection import Database
 
 _INPUTS = ("cv_points", "signal_events", "intersections", "movements", "calibration_counts", "detectors")
-_OUTPUTS = ("cycle_demand", "runs", "alpha_priors", "calibration", "signal_plans")
+_OUTPUTS = (
+    "cycle_demand",
+    "runs",
+    "alpha_priors",
+    "calibration",
+    "signal_plans",
+    "timing_plans",
+    "alert_findings",
+    "link_times",
+)
 
 
 def report_lineage(hook: Any, database: "Database", sources: "Sources") -> None:

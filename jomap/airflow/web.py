@@ -17,8 +17,8 @@ from jomap.airflow.hook import DEFAULT_CONN_ID, JomapHook
 from jomap.errors import JomapError
 from jomap.reporting import pages
 from jomap.reporting.comparison.periods import Periods
-from jomap.store.connection import READ_ONLY, Database, DatabaseUnavailable, Session
-from jomap.store.schema import require_current
+from jomap.store.server.connection import READ_ONLY, Database, DatabaseUnavailable, Session
+from jomap.store.server.schema import require_current
 
 _FOR_A_PAGE = READ_ONLY | {"statement_timeout": "60s"}
 _NOT_KEPT = {"Cache-Control": "no-store"}
@@ -52,6 +52,10 @@ def create_app() -> FastAPI:
     @app.get("/corridor")
     def corridor(request: Request, intersection: _Ids, date: _Day) -> HTMLResponse:
         return _from_database(request, lambda session: pages.corridor_page(session, intersection, date))
+
+    @app.get("/retiming")
+    def retiming(request: Request) -> HTMLResponse:
+        return _from_database(request, pages.retiming_page)
 
     @app.get("/compare")
     def compare(

@@ -12,7 +12,7 @@ import numpy as np
 from jomap.checks.finding import Finding
 from jomap.core.arrays import Floats
 from jomap.core.zones import time_zone
-from jomap.site.configuration import SiteConfig
+from jomap.site.configuration import DayConfig, SiteConfig
 from jomap.site.geometry import approach_line
 
 _NEIGHBOUR_ZONES = 4
@@ -56,6 +56,17 @@ def check_configuration(site: SiteConfig, day: date) -> Iterator[Finding]:
             evidence = f"the time zone {centre.timezone} is at least {hours:g} h off those around {place}"
             fix = f"Correct timezone in intersections; the nearest is {_zones_around(lon, lat)[0]}"
             yield Finding("wrong_time_zone", hours >= _SURELY_WRONG_H, evidence, fix)
+
+
+def check_line_starts(config: DayConfig) -> Iterator[Finding]:
+    for wkt, cut in config.cuts.items():
+        evidence = (
+            f"its line runs back through a stop line of intersection {cut.intersection_id}. Only its last "
+            f"{cut.length_m:.0f} m are followed, so that delay and queues are counted once"
+        )
+        labels = tuple(one.label for one in config.movements if one.approach_wkt == wkt)
+        fix = "None is needed. To end this warning, begin approach_wkt past that junction"
+        yield Finding("line_through_signal", False, evidence, fix, labels)
 
 
 def hours_off_zone(timezone: str, lon: float, lat: float, day: date) -> float:

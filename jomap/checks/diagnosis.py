@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from jomap.checks.clock import WIDEST_OFFSET_S, clock_offset_s
-from jomap.checks.configuration import check_configuration, hours_off_zone
+from jomap.checks.configuration import check_configuration, check_line_starts, hours_off_zone
 from jomap.checks.coverage import check_coverage
 from jomap.checks.finding import Finding
 from jomap.checks.nightly import check_observation
@@ -89,7 +89,8 @@ def diagnose(feeds: Feeds, site: SiteConfig, days: Sequence[date], method: Metho
                 findings.setdefault((finding.name, finding.movements), finding)
                 dates[finding.name, finding.movements].append(day.config.day.date)
         layouts.add(day.config.layout)
-    undated = list(check_configuration(site, days[-1] if days else date.today()))
+    last = days[-1] if days else date.today()
+    undated = [*check_configuration(site, last), *check_line_starts(site.on(last, method))]
     if not any(finding.is_error and finding.name == "lat_lon_swapped" for finding in undated):
         undated += _missing_feeds(checked, explained=any(finding.is_error for finding in findings.values()))
     record = None

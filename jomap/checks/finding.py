@@ -1,5 +1,6 @@
 """What a check reports."""
 
+import re
 from dataclasses import dataclass
 
 from jomap.core.labels import Flag
@@ -20,6 +21,10 @@ class Finding:
     """What the nightly run puts on the rows of those movements."""
     is_absence: bool = False
     """It rests on something that is missing, so a day with little data cannot be trusted to show it."""
+    offset_m: float = 0
+    """How far before its line's end the stop line seems to lie."""
+    better_phase: tuple[str, int] | None = None
+    """The kind and number of one that fits."""
 
     def touches(self, label: str) -> bool:
         return not self.movements or label in self.movements
@@ -27,3 +32,8 @@ class Finding:
     def __str__(self) -> str:
         where = f" on {', '.join(self.movements)}" if self.movements else ""
         return f"{self.name}{where}: {self.evidence}"
+
+
+def findings_in(reason: str | None, name: str) -> list[tuple[str, str]]:
+    """The movements and the evidence of each finding of this name, from the text in which a run lists its findings."""
+    return re.findall(rf"{name} on ([^:]+): ([^;]+)", reason or "")

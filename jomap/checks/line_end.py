@@ -50,8 +50,9 @@ def stop_line_offset_m(traffic: LineTraffic, others: list[ApproachLine], observa
 
 
 def _own_stops_m(traffic: LineTraffic, others: list[ApproachLine]) -> Floats:
-    """Without the stops behind an earlier stop line on the same road."""
-    line, stops_m = traffic.line, traffic.long_stops_m
+    """Without the stops before the line begins, or behind an earlier stop line on the same road."""
+    line = traffic.line
+    stops_m = traffic.long_stops_m[traffic.long_stops_m <= line.length_m]
     for other in others:
         (before_m,), (left_m,) = line.locate(np.array([other.plane.lon]), np.array([other.plane.lat]))
         if before_m > _HEAD_M and abs(left_m) < _SAME_ROAD_M and np.dot(line.heading, other.heading) > _SAME_WAY_COSINE:

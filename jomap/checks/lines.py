@@ -63,7 +63,12 @@ def check_lines(observation: Observation) -> Iterator[Finding]:
             lowest_m, highest_m = _MEASURABLE_OFFSETS_M
             metres = f"{'about' if lowest_m < offset_m < highest_m else 'at least'} {abs(offset_m):.0f} m"
             evidence = f"queues begin {metres} {side} the line's end, by {len(stops_m):,} stops"
-            yield fault("line_misses_stop_line", evidence=evidence, fix=f"{change} approach_wkt to the stop line")
+            yield fault(
+                "line_misses_stop_line",
+                evidence=evidence,
+                fix=f"{change} approach_wkt to the stop line",
+                offset_m=offset_m,
+            )
         elif count >= _ENOUGH_CVS and others and np.sum(np.abs(stops_m) < _NEAR_END_M) < _QUEUEING_SHARE * count:
             gap_m = _nearest_end_m(traffic.line, -1, others)
             if gap_m > _JUNCTION_M:

@@ -67,14 +67,20 @@ def check_phase(lane_group: MovementObservation, log: SignalLog, clock_offset_s:
     on_red = f"{red:,} of {count:,} CVs cross on the red of {given.signal}"
     starts_better = best.queue_starts - given.queue_starts >= max(_BETTER_STARTS, _BETTER_STARTS_SHARE * len(starts_s))
     if runs_red and best.red <= _UNEXPLAINED_SHARE * red and best.queue_starts >= given.queue_starts:
-        yield fault("wrong_phase", True, f"{on_red}, and {best.red:,} on that of {best.signal}", use_best)
+        yield fault(
+            "wrong_phase",
+            True,
+            f"{on_red}, and {best.red:,} on that of {best.signal}",
+            use_best,
+            better_phase=best.signal,
+        )
     elif movement.turns == "R":  # Turning on red is allowed.
         return
     elif starts_better and best.red <= _SOME_ON_RED_SHARE * count + 1:
         evidence = (
             f"{best.queue_starts:,} queues start on the green of {best.signal}, and {given.queue_starts:,} on that of"
         )
-        yield fault("wrong_phase", True, f"{evidence} {given.signal}", use_best)
+        yield fault("wrong_phase", True, f"{evidence} {given.signal}", use_best, better_phase=best.signal)
     elif runs_red and red > _MANY_ON_RED_SHARE * count:
         second = min(others, key=lambda other: (other.on_red & unexplained).sum(), default=given)
         if "L" in movement.turns and (second.on_red & unexplained).sum() <= _UNEXPLAINED_SHARE * red:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from jomap.observation.observe import Observation, observe
 from jomap.observation.rests import rests_s
 from jomap.signals.clock_fit import WIDEST_CORRECTION_S, Stretch, corrected, fit_clock
 from jomap.signals.cycles import NO_SPANS, SignalLog
+from jomap.signals.programmed import TimedPeriod, logged_periods
 from jomap.signals.timing import Timing, logged_timing
 from jomap.site.configuration import DayConfig
 from jomap.site.records import Movement
@@ -37,6 +39,10 @@ class Repaired:
     mending: Mending
     clock: list[Stretch]
     faults: TrackFaults
+
+    @cached_property
+    def periods(self) -> list[TimedPeriod]:
+        return logged_periods(self.log, self.observation.config.day)
 
     @property
     def clock_correction_s(self) -> float | None:

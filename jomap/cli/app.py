@@ -6,7 +6,22 @@ from typing import Annotated
 import typer
 
 from jomap import __version__
-from jomap.cli import check, data, demo, evaluate, export, report, results, signals, status, suggest
+from jomap.cli import (
+    alerts,
+    check,
+    data,
+    demo,
+    evaluate,
+    export,
+    lake,
+    report,
+    results,
+    retime,
+    signals,
+    status,
+    study,
+    suggest,
+)
 from jomap.cli.options import Db
 
 app = typer.Typer(
@@ -18,6 +33,7 @@ app = typer.Typer(
 )
 for command in (
     demo.demo,
+    study.study,
     data.init,
     data.load,
     data.prune,
@@ -27,12 +43,18 @@ for command in (
     check.check,
     results.run,
     status.status,
+    alerts.alerts,
     export.export,
     report.report,
+    retime.retime,
     results.estimate,
     evaluate.evaluate,
 ):
     app.command()(command)
+_lake = typer.Typer(help="Look after the Parquet files that hold the source rows.", no_args_is_help=True)
+for command in (lake.move, lake.compact):
+    _lake.command()(command)
+app.add_typer(_lake, name="lake")
 
 
 def _print_version(asked: bool) -> None:

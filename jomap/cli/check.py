@@ -32,6 +32,7 @@ def check(
     """Find faults of set-up and data. Exits with 1 if results would be wrong.
 
     With no date it takes every day of a folder, or each intersection's last three logged days in the database.
+    For one with no log, it takes the last three days of the feeds.
     """
     from jomap.checks.diagnosis import diagnose_areas
     from jomap.jobs.request import Request
@@ -54,7 +55,6 @@ def check(
 def _in_folder(folder: Path, ids: list[str], days: list[date] | None, reading: Reading) -> Iterator["Diagnosis"]:
     from jomap.checks.diagnosis import diagnose, mirrored_area
     from jomap.files.dataset import Dataset
-    from jomap.jobs.folder import days_with_rows
     from jomap.site.grid import area_around
 
     dataset = Dataset(folder, reading.settings.files, reading.report, needs=())
@@ -64,7 +64,7 @@ def _in_folder(folder: Path, ids: list[str], days: list[date] | None, reading: R
     wkts = {movement.approach_wkt for site in sites for movement in site.movements}
     dataset.read_feeds([*(area_around(site.movements) for site in sites), *filter(None, map(mirrored_area, wkts))])
     for site in sites:
-        yield diagnose(dataset, site, days or days_with_rows(dataset, site), reading.settings.method)
+        yield diagnose(dataset, site, days or dataset.days_with_rows(site), reading.settings.method)
 
 
 def _in_database(url: str | None, ids: list[str], days: list[date] | None, reading: Reading) -> Iterator["Diagnosis"]:
@@ -72,20 +72,26 @@ def _in_database(url: str | None, ids: list[str], days: list[date] | None, readi
     from jomap.checks.finding import Finding
     from jomap.cli.database import link_sources, open_database
     from jomap.core.service_day import dates_between, local_date
+    from jomap.jobs.sources import open_sources, stray_rows
     from jomap.store.configuration import intersection_ids
-    from jomap.store.logged_ids import unmatched_log
-    from jomap.store.overview import latest_date
-    from jomap.store.schema import require_current
-    from jomap.store.sources import open_feeds, open_sites
+    from jomap.store.results.overview import latest_date
+    from jomap.store.server.schema import require_current
+    from jomap.store.sources.extent import stored_span_s
+    from jomap.store.sources.logged_ids import unmatched_log
+    from jomap.store.sources.opening import open_sites
 
     settings = reading.settings
     with open_database(url) as database, database.connect() as session:
         require_current(session)
-        link_sources(database, settings.sources)
+        link_sources(database, settings)
+        if strays := stray_rows(session, settings):
+            reading.report.notice(strays)
         if not settings.sources.signal_events and (unmatched := unmatched_log(session)):
             reading.report.notice(f"signal_events: {unmatched}")
+        span_s = None if settings.sources.cv_points else stored_span_s(session)
+        unlogged_s = span_s[1] if span_s else datetime.now(UTC).timestamp()
         with (
-            open_feeds(database, session, settings.sources) as feeds,
+            open_sources(database, session, settings) as feeds,
             open_sites(database, session, settings.sources) as sites,
         ):
             for name in intersection_ids(session, ids):
@@ -95,7 +101,7 @@ def _in_database(url: str | None, ids: list[str], days: list[date] | None, readi
                     finding = Finding("broken_configuration", True, str(error), "Correct that row")
                     yield Diagnosis([Diagnosed(name, finding)])
                     continue
-                last = local_date(feeds.latest_s(name) or datetime.now(UTC).timestamp(), site.intersection.timezone)
+                last = local_date(feeds.latest_s(name) or unlogged_s, site.intersection.timezone)
                 recent = dates_between(last - timedelta(days=_DATABASE_DAYS - 1), last)
                 diagnosis = diagnose(feeds, site, days or recent, settings.method)
                 yesterday = local_date(datetime.now(UTC).timestamp(), site.intersection.timezone) - timedelta(days=1)

@@ -46,6 +46,31 @@ def progress(first_text: str) -> Iterator[Callable[[str], None]]:
     yield log
 
 
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar for each step, which is told what is done out of how much. A text with no total is a passing remark."""
+    if not sys.stderr.isatty():
+        with progress("") as log:
+            yield lambda step, done, total: log(f"{step}: {done:,} of {total:,}" if total else step)
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), bars.MofNCompleteColumn()
+    with bars.Progress(*columns, bars.TimeRemainingColumn(), console=Console(stderr=True), transient=True) as shown:
+        tasks: dict[str, bars.TaskID] = {}
+
+        def show(step: str, done: int, total: int) -> None:
+            key = step if total > 1 else ""
+            if key not in tasks:
+                for task in shown.tasks:
+                    shown.update(task.id, completed=task.total, visible=bool(task.total))
+                tasks[key] = shown.add_task(step, total=None)
+            shown.update(tasks[key], description=step, completed=done, total=total if key else None, visible=True)
+
+        yield show
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
     """The first `text_columns` are set left and the rest right."""
     lines = [header, *rows]

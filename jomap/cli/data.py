@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from jomap.cli.console import progress
-from jomap.cli.options import Db, Reading, reads_files
+from jomap.cli.options import Db, Reading, SettingsFile, reads_files
 from jomap.errors import JomapError
 
 
@@ -18,8 +18,8 @@ def init(
     """Create or migrate the schema."""
     from jomap.cli.database import open_database
     from jomap.pipeline.fingerprints import METHOD_VERSION
-    from jomap.store.overview import days_of_older_methods
-    from jomap.store.schema import migrate
+    from jomap.store.results.overview import days_of_older_methods
+    from jomap.store.server.schema import migrate
 
     with open_database(db) as database, database.connect() as session:
         applied = migrate(session, roles)
@@ -50,16 +50,20 @@ def load(
     ] = False,
     db: Db = None,
 ) -> None:
-    """Load files into the database. Loading twice changes nothing."""
-    from jomap.cli.database import open_session
-    from jomap.store import loading
-    from jomap.store.wanted import Wanted
+    """Load files into the database, or their feeds into the lake if there is one. Loading twice changes nothing."""
+    from jomap.cli.database import open_linked
+    from jomap.jobs.sources import load_target
+    from jomap.store.sources import loading
+    from jomap.store.sources.wanted import Wanted
 
     wanted = Wanted(near_signals_only, used_events_only, has_other_detectors=bool(reading.settings.sources.detectors))
-    with open_session(db) as session, progress("Reading") as show:
-        counts = loading.load(session, paths, reading.settings.files, reading.report, show, wanted)
+    with open_linked(db, reading.settings) as (database, session), progress("Reading") as show:
+        target = load_target(database, session, reading.settings)
+        counts = loading.load(session, paths, reading.settings.files, reading.report, show, wanted, target)
     for table, (read, new) in counts.items():
         print(f"{table}: {read:,} rows" + ("" if new is None else f", {new:,} of them new"))
+    if reading.settings.lake.path and any(new for _, new in counts.values()):
+        print(f"The feeds' new rows are in the lake, {reading.settings.lake.path}")
 
 
 def prune(
@@ -71,19 +75,26 @@ def prune(
     ] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Only count the rows.")] = False,
     db: Db = None,
+    settings: SettingsFile = None,
 ) -> None:
     """Drop old GPS points and signal events, or old cycles. Summaries and the views' quarter-hours stay."""
-    from jomap.cli.database import open_session
-    from jomap.store import retention
+    from jomap.cli.database import open_linked
+    from jomap.jobs.sources import open_lake
+    from jomap.lake.upkeep import sweep
+    from jomap.settings import Settings
+    from jomap.store.sources import retention
 
     if not older_than_days and not cycles_older_than_days:
         raise JomapError("give --older-than-days, --cycles-older-than-days, or both")
     today, done = datetime.now(UTC).date(), "would drop" if dry_run else "dropped"
-    with open_session(db) as session:
+    loaded = Settings.load(settings)
+    with open_linked(db, loaded) as (database, session):
         if older_than_days:
-            before = today - timedelta(days=older_than_days)
+            before, lake = today - timedelta(days=older_than_days), open_lake(database, session, loaded)
             with progress("Pruning"):
                 counts = retention.prune(session, before, dry_run)
+                if lake and not dry_run:
+                    sweep(session, lake)
             for table, count in counts.items():
                 print(f"{table}: {done} {count:,} rows from before {before} 00:00 UTC")
         if cycles_older_than_days:

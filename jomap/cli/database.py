@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from jomap.errors import JomapError
-from jomap.settings import Sources
-from jomap.store.connection import Database, Session
-from jomap.store.embedded import embedded_database, jomap_home
-from jomap.store.schema import migrate, require_current
+from jomap.settings import Settings
+from jomap.store.server.connection import Database, Session
+from jomap.store.server.embedded import embedded_database, jomap_home
+from jomap.store.server.schema import migrate, require_current
 
 
 @contextmanager
@@ -24,8 +24,25 @@ def open_database(url: str | None) -> Iterator[Database]:
         yield database
 
 
-def link_sources(database: Database, sources: Sources) -> None:
-    database.linked = {conn_id: _connection(conn_id) for conn_id in sources.conn_ids}
+def link_sources(database: Database, settings: Settings) -> None:
+    database.linked = {conn_id: _connection(conn_id) for conn_id in settings.sources.conn_ids}
+    _link_lake(database, settings)
+
+
+def _link_lake(database: Database, settings: Settings) -> None:
+    if settings.lake.path and (conn_id := settings.lake.conn_id):
+        from jomap.airflow.hook import s3_access
+
+        database.s3_access = {conn_id: s3_access(conn_id)}
+
+
+@contextmanager
+def open_linked(url: str | None, settings: Settings) -> Iterator[tuple[Database, Session]]:
+    """With what opens the lake."""
+    with open_database(url) as database, database.connect() as session:
+        require_current(session)
+        _link_lake(database, settings)
+        yield database, session
 
 
 def _connection(conn_id: str) -> Database:

@@ -15,7 +15,7 @@ from jomap.errors import JomapError
 
 if TYPE_CHECKING:
     from jomap.cli.local_airflow import LocalAirflow
-    from jomap.store.connection import Database
+    from jomap.store.server.connection import Database
 
 CORRIDOR = Path(__file__).parents[1] / "sample_corridor"
 _BEFORE, _DATE = date(2025, 6, 3), date(2025, 6, 10)
@@ -45,7 +45,7 @@ def demo(
     """Run a simulated corridor through the DAG on the embedded database, and write demo-report.html."""
     from jomap.cli.processes import signals_held
     from jomap.cli.serving import require_free_port
-    from jomap.store.embedded import embedded_database, jomap_home
+    from jomap.store.server.embedded import embedded_database, jomap_home
 
     if port and not serve:
         raise JomapError("--port needs --serve")
@@ -84,8 +84,8 @@ def _run_sample(database: "Database", airflow_home: Path) -> "LocalAirflow":
     from jomap.jobs.parallel import run_all
     from jomap.jobs.request import Request
     from jomap.settings import FileOptions, Settings
-    from jomap.store.loading import load
-    from jomap.store.schema import migrate
+    from jomap.store.server.schema import migrate
+    from jomap.store.sources.loading import load
 
     airflow = LocalAirflow(airflow_home, database.url_with_password, _DAG_FILE)
     with airflow.meanwhile("db", "migrate"):
@@ -117,13 +117,21 @@ def _serve(airflow: "LocalAirflow", port: int) -> None:
 
 def _compare_and_report(database: "Database") -> None:
     from jomap.files.export import write_text
+    from jomap.jobs.retiming import retime_stored
     from jomap.reporting.comparison.before_after import BeforeAfter
     from jomap.reporting.comparison.periods import Periods
     from jomap.reporting.pages import report
+    from jomap.reporting.retiming import Proposals
+    from jomap.settings import Settings
+    from jomap.store.results.overview import intersections
+    from jomap.study.retiming import summary
 
     with database.connect() as session:
         comparison = BeforeAfter.read(session, _IDS, Periods((_BEFORE, _BEFORE), (_DATE, _DATE)))
         print(f"\nDid the retiming help? {comparison.verdict()}", flush=True)
+        retiming = retime_stored(session, _IDS, _DATE, _DATE, Settings())
+        names = {name: row["name"] for name, row in intersections(session).items()}
+        print("\nWhat next?", *summary(Proposals.of(retiming.rows, names)), flush=True)
         write_text(report(session, _IDS, _DATE, comparison=comparison, note=_NOTE), _REPORT)
     print(f"\nWrote the report: {_REPORT.resolve()}")
 

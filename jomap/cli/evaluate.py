@@ -103,7 +103,7 @@ def evaluate(
 
 
 def _print_scores(table: "DataFrame", lead: str, title_end: str) -> None:
-    from jomap.files.counts import ESTIMATORS
+    from jomap.files.counts.reading import ESTIMATORS
 
     header, overall = ["Intervals", *(title for title, _ in _COLUMNS.values())], table["intersection_id"].isna()
     print_table(
@@ -125,17 +125,18 @@ def _cells(row: dict[Any, Any]) -> list[str]:
 
 def _from_files(estimates: Path, folder: Path | None, path: Path, reading: Reading) -> tuple["DataFrame", "DataFrame"]:
     """The counts and the cycles."""
-    from jomap.files.counts import read_counts, read_estimates
-    from jomap.files.dataset import Dataset
+    from jomap.files.counts.reading import read_counts, read_estimates
+    from jomap.files.dataset import Dataset, tables_in
     from jomap.files.raw import ReadReport
-    from jomap.files.site_names import SiteNames
+    from jomap.files.synchro.site_names import SiteNames
     from jomap.settings import FileOptions
 
     options, zones = reading.settings.files, {}
     cycles = read_estimates(estimates, reading.report)
     if folder:
         of_folder = FileOptions(date_order=options.date_order)  # The other options are for the counts.
-        names = Dataset(folder, of_folder, ReadReport(), needs=(), ignores=("calibration_counts",)).names
+        raws = tables_in(folder, of_folder, ReadReport(), ignores=("calibration_counts",))
+        names = Dataset(folder, of_folder, ReadReport(), needs=(), raws=raws).names
         zones = {name: one.timezone for name, one in names.intersections.items()}
     else:
         names = SiteNames.of_labels(
@@ -157,11 +158,11 @@ def _from_database(db: str | None, path: Path, reading: Reading) -> tuple["DataF
 
     from jomap.cli.database import open_session
     from jomap.core.service_day import local_date
-    from jomap.files.counts import cycles_of, read_counts
+    from jomap.files.counts.reading import cycles_of, read_counts
     from jomap.results.cycles import CYCLE_DEMAND
     from jomap.store.configuration import timezones
+    from jomap.store.results.tables import read_table
     from jomap.store.site_names import stored_site_names
-    from jomap.store.tables import read_table
 
     tables = []
     with open_session(db) as session:

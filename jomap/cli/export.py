@@ -1,4 +1,4 @@
-"""`jomap export`: results as tables, as Synchro's volumes, or as count sheets."""
+"""`jomap export`: results as tables, as layers, as Synchro's volumes, or as count sheets."""
 
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from jomap.cli.console import progress, warn
+from jomap.cli.export_roads import export_gis, export_into_model, export_links, export_movements
 from jomap.cli.options import Db, FirstDate, Intersections, LastDate, OneDate, date_range
 from jomap.errors import JomapError
 
@@ -19,9 +20,15 @@ _Dates = tuple[date | None, date | None]
 
 def export(
     name: Annotated[
-        str, Argument(help="A result table or view, such as cycle_demand or demand_15min; or utdf, or count_sheet.")
+        str,
+        Argument(help="A result table or view, such as cycle_demand; or movements, links, gis, utdf or count_sheet."),
     ],
-    out: Annotated[Path, Option(help="A .csv or .parquet file. For utdf a .csv, and for count_sheet an .xlsx.")],
+    out: Annotated[
+        Path,
+        Option(
+            help="A .csv or .parquet file. For utdf a .csv, for count_sheet an .xlsx, and for gis a .gpkg or .geojson."
+        ),
+    ],
     date: OneDate = None,
     first: FirstDate = None,
     last: LastDate = None,
@@ -32,14 +39,35 @@ def export(
     whole_bins: Annotated[
         bool, Option("--whole-bins", help="In utdf and count_sheet, leave partly covered quarter-hours blank.")
     ] = False,
+    into: Annotated[
+        Path | None, Option(metavar="MODEL", help="For utdf: a combined Synchro model, of which --out is a copy.")
+    ] = None,
+    peak: Annotated[str | None, Option(metavar="am|pm", help="With --into: the peak hour to put in the copy.")] = None,
     db: Db = None,
 ) -> None:
-    """Write a result table or view to a file, or the turning counts for Synchro or as count sheets."""
+    """Write a result table or view to a file, layers for a GIS, or turning counts for Synchro or as count sheets.
+
+    With no dates, gis and --into take the latest day that has results. With several, they take the mean day.
+    """
     dates = date_range(date, first, last)
-    if name in _COUNT_SUFFIXES and since:
-        raise JomapError("--since is for tables and views")
-    if name in _COUNT_SUFFIXES:
+    if name in (*_COUNT_SUFFIXES, "gis", "movements") and since:
+        raise JomapError("--since is for result tables and views")
+    if into or peak:
+        if name != "utdf" or not into or (peak or "").lower() not in ("am", "pm"):
+            raise JomapError("give both --into and --peak, as in `jomap export utdf --into MODEL.csv --peak am`")
+        export_into_model(into, str(peak).upper(), out, intersection or (), dates, db)
+    elif name == "gis" and not whole_bins:
+        export_gis(out, intersection or (), dates, db)
+    elif name == "movements" and not whole_bins:
+        if first or last:
+            raise JomapError("movements have no dates of results. Give --date for those that held on one")
+        export_movements(out, intersection or (), dates[0], db)
+    elif name in _COUNT_SUFFIXES:
         _export_counts(name, out, intersection or (), dates, whole_bins, db)
+    elif name == "links" and not whole_bins:
+        if since or first or last:
+            raise JomapError("links have no dates of results. Give --date for the lines that held on one")
+        export_links(out, intersection or (), dates[0], db)
     elif whole_bins:
         raise JomapError("--whole-bins is for utdf and count_sheet. A view gives each bin's coverage in a column")
     else:
@@ -60,13 +88,13 @@ def _export_table(
     from jomap.cli.database import open_session
     from jomap.files.export import TABLE_SUFFIXES, require_writable, write_table
     from jomap.store.configuration import intersection_ids
-    from jomap.store.overview import server_time
-    from jomap.store.tables import require_export, stream_table
+    from jomap.store.results.overview import server_time
+    from jomap.store.results.tables import require_export, stream_table
 
     try:
         require_export(name)
     except JomapError as error:
-        raise JomapError(f"{error}, {', '.join(_COUNT_SUFFIXES)}") from None
+        raise JomapError(f"{error}, movements, links, gis, {', '.join(_COUNT_SUFFIXES)}") from None
     require_writable(out, TABLE_SUFFIXES)
     with open_session(db) as session, progress("Exporting"):
         ids = intersection_ids(session, wanted) if wanted else ()
@@ -79,12 +107,12 @@ def _export_counts(
     kind: str, out: Path, wanted: Sequence[str], dates: _Dates, only_whole: bool, db: str | None
 ) -> None:
     from jomap.cli.database import open_session
-    from jomap.files.count_sheet import MAX_SHEETS, write_count_sheets
+    from jomap.files.counts.sheets import MAX_SHEETS, write_count_sheets
     from jomap.files.export import require_writable
-    from jomap.files.utdf_volumes import MAX_DAYS, write_utdf
+    from jomap.files.synchro.volumes import MAX_DAYS, write_utdf
     from jomap.store.configuration import intersection_ids
+    from jomap.store.results.turn_counts import days_with_results, nodes_of, read_turn_volumes
     from jomap.store.site_names import stored_site_names
-    from jomap.store.turn_counts import days_with_results, nodes_of, read_turn_volumes
 
     require_writable(out, (_COUNT_SUFFIXES[kind],))
     is_utdf = kind == "utdf"

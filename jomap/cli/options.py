@@ -25,6 +25,10 @@ LastDate = Annotated[datetime | None, Option("--to", help="Last service date, in
 Intersections = Annotated[
     list[str] | None, Option("--intersection", metavar="ID", help="May be repeated. Default: all.")
 ]
+Osm = Annotated[Path | None, Option(metavar="FILE", help="An OpenStreetMap extract: .osm.pbf, .osm or .osm.gz.")]
+Utdf = Annotated[
+    Path | None, Option(metavar="FILE", help="A Synchro model (UTDF 8 combined file) to take lanes and phases from.")
+]
 TableOut = Annotated[Path, Option("--out", help="A .csv or .parquet file.")]
 
 
@@ -59,6 +63,7 @@ def _reading(
     table: Annotated[str | None, Option(metavar="NAME", help="The table, if the file does not show it.")] = None,
     date_order: Annotated[str | None, Option(metavar="mdy|dmy", help="How to read 08/09/2023.")] = None,
     timezone: Annotated[str | None, Option(metavar="ZONE", help="Zone of GPS times that have no offset.")] = None,
+    signal_timezone: Annotated[str | None, Option(metavar="ZONE", help="Zone of signals whose list has none.")] = None,
     speed_unit: Annotated[str | None, Option(metavar="mps|kmh|mph", help="If the header does not say.")] = None,
     encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1251.")] = None,
     intersection_id: Annotated[str | None, Option(metavar="ID", help="For a file that has no id column.")] = None,
@@ -80,6 +85,7 @@ def _reading(
         "table": table,
         "date_order": date_order,
         "timezone": timezone,
+        "signal_timezone": signal_timezone,
         "speed_unit": speed_unit,
         "encoding": encoding,
         "intersection_id": intersection_id,
@@ -102,7 +108,7 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
             command(reading=reading, **arguments)
         except Exit as ended:
             status = ended.exit_code
-        for line in reading.report.notices + reading.report.rejections():
+        for line in reading.report.take():
             warn(line)
         if status:
             raise Exit(status)

@@ -40,7 +40,7 @@ def run(
     With no date it runs each intersection's last finished local day. Days that are current are skipped.
     """
     from jomap.cli.database import link_sources, open_database
-    from jomap.jobs.batch import pick_intersections
+    from jomap.jobs.batch import pick_intersections, refuse_old_data
     from jomap.jobs.parallel import run_all
     from jomap.jobs.request import Request
     from jomap.settings import Settings
@@ -50,8 +50,10 @@ def run(
     request, loaded = Request(*whole_range(date, first, last), today=today, force=force), Settings.load(settings)
     outcomes = []
     with open_database(db) as database, progress("Starting") as show:
-        link_sources(database, loaded.sources)
+        link_sources(database, loaded)
         ids = pick_intersections(database, intersection or (), loaded)
+        if not request.first:
+            refuse_old_data(database, request, loaded)
         for outcome in run_all(database, ids, request, loaded, jobs):
             outcomes.append(outcome)
             show(f"{len(outcomes):,} of {max(len(outcomes), len(ids) * len(request.dates('UTC'))):,} intersection-days")

@@ -19,7 +19,7 @@ def status(date: OneDate = None, db: Db = None, settings: SettingsFile = None) -
     from jomap.jobs.health import verdict_on
     from jomap.jobs.request import Request
     from jomap.settings import Settings
-    from jomap.store.overview import latest_date
+    from jomap.store.results.overview import latest_date
 
     loaded, day = Settings.load(settings), date.date() if date else None
     with open_session(db) as session:

@@ -1,14 +1,14 @@
 """The command that proposes `movements`."""
 
 from collections.abc import Callable, Sequence
-from itertools import count
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
-from jomap.cli.console import print_table, progress, warn
-from jomap.cli.options import Reading, TableOut, reads_files
+from jomap.cli.console import print_table, progress_bars, warn
+from jomap.cli.options import Osm, Reading, TableOut, Utdf, reads_files
 from jomap.errors import JomapError
 
 if TYPE_CHECKING:
@@ -22,60 +22,73 @@ def suggest(
     reading: Reading,
     folder: Annotated[Path, Argument(help="A data set folder.")],
     out: TableOut,
-    utdf: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="A Synchro model (UTDF 8 combined file) to take lanes and phases from."),
-    ] = None,
+    osm: Osm = None,
+    utdf: Utdf = None,
 ) -> None:
-    """Propose movements from centre points, GPS points, and the log if there is one.
+    """Propose movements from a road map, from GPS points, or from both, and from the log if there is one.
 
-    A GeoJSON file for review on a map is written beside --out. A file that would change is first kept as a .bak.
+    Beside --out it writes a page for review, a GeoJSON file, links.csv, and intersections.csv if it found the signals
+    or their Synchro nodes. A file that would change is first kept as a .bak.
     """
-    from jomap.files.export import TABLE_SUFFIXES, require_writable, write_table
+    from jomap.files.export import TABLE_SUFFIXES, require_writable, write_table, write_text
+    from jomap.reporting.review import review_page
+    from jomap.site.records import Intersection, Link
     from jomap.suggest.folder import suggest_folder
-    from jomap.suggest.formats import as_geojson, as_table
+    from jomap.suggest.formats import as_geojson, as_table, records_table
+    from jomap.suggest.lane_counts import SURE
 
     require_writable(out, TABLE_SUFFIXES)
-    map_out = out.with_suffix(".geojson")
+    map_out, page = out.with_suffix(".geojson"), out.with_name(f"{out.stem}-review.html")
     require_writable(map_out, (".geojson",))
     if utdf and utdf.resolve() in (out.resolve(), map_out.resolve()):
         raise JomapError(f"{out}: --out would overwrite the model")
-    with progress("Reading") as show:
-        proposals = suggest_folder(
-            folder,
-            reading.settings,
-            reading.report,
-            lambda done, total: show(f"{done:,} of {total:,} intersections"),
-            utdf,
-        )
-    _write_keeping_old(out, lambda path: write_table([as_table(proposals)], path))
-    _write_keeping_old(map_out, lambda path: path.write_text(as_geojson(proposals), encoding="utf-8"))
+    if out.name in ("links.csv", "intersections.csv"):
+        raise JomapError(f"{out}: that is the name of another table. Call it movements.csv")
+    with progress_bars() as progress:
+        drafted = suggest_folder(folder, reading.settings, reading.report, progress, utdf, osm)
+    proposals, written = drafted.proposals, [out, map_out]
+    _write_keeping_old(out, partial(write_table, [as_table(proposals)]))
+    _write_keeping_old(map_out, partial(write_text, as_geojson(proposals)))
+    tables = {
+        "links": records_table(Link, drafted.links),
+        "intersections": records_table(Intersection, drafted.intersections if drafted.is_list_new else []),
+    }
+    for name, table in tables.items():
+        if len(table) and _is_free(path := out.with_name(f"{name}.csv")):
+            _write_keeping_old(path, partial(write_table, [table]))
+            written.append(path)
+    write_text(review_page(drafted), page)
     _print_summary(proposals)
-    print(f"\nWrote {len(proposals):,} movements to {out} and {map_out}")
-    if guessed := sum(row.lanes_source == "guess" for row in proposals):
-        which = "every lane count" if guessed == len(proposals) else f"the {guessed:,} lane counts marked ?"
-        print(f"Confirm {which}: each is a guess, and demand scales with it. Then check the lines on a map.")
-    else:
-        print("The lanes are the model's. Confirm those that the tracks dispute, then check the lines on a map.")
+    print(f"\nWrote {len(proposals):,} movements: {', '.join(map(str, written))}")
+    unsure = sum(row.lanes_confidence < SURE for row in proposals)
+    print(f"Lane counts to confirm, marked ?: {unsure:,}. Open {page}, which has the doubtful rows first.")
+
+
+def _is_free(path: Path) -> bool:
+    """Two files of one table would contradict each other."""
+    others = [one for one in path.parent.glob(f"{path.stem}.*") if one != path and one.suffix != ".bak"]
+    if others:
+        warn(f"{path.name} is not written, as {others[0]} is there already")
+    return not others
 
 
 def _write_keeping_old(path: Path, write: Callable[[Path], object]) -> None:
     """The old file may have been made or corrected by hand."""
     from tempfile import TemporaryDirectory
 
-    from jomap.files.export import replacing
+    from jomap.files.export import replacing, set_aside
 
     with replacing(path) as scratch, TemporaryDirectory() as folder:
         write(Path(folder) / path.name)
         content = (Path(folder) / path.name).read_bytes()
         scratch.write_bytes(content)
         if path.exists() and path.read_bytes() != content:
-            backup = next(name for n in count(1) if not (name := path.with_name(f"{path.name}.{n}.bak")).exists())
-            path.rename(backup)
-            warn(f"{path} held something else, which is kept as {backup.name}")
+            warn(f"{path} held something else, which is kept as {set_aside(path).name}")
 
 
 def _print_summary(proposals: Sequence["Proposal"]) -> None:
+    from jomap.suggest.lane_counts import SURE
+
     def signal(row: "Proposal") -> str:
         if row.phase is None:
             return "free" if row.phase_kind == "unsignalled" else "-"
@@ -83,15 +96,15 @@ def _print_summary(proposals: Sequence["Proposal"]) -> None:
         return f"{name}, yields in {row.permissive_phase}" if row.permissive_phase else name
 
     def lanes(row: "Proposal") -> str:
-        return f"{row.lanes}?" if has_model and row.lanes_source == "guess" else str(row.lanes)
+        return f"{row.lanes}?" if row.lanes_confidence < SURE else str(row.lanes)
 
-    shown, has_model = proposals[:_ROWS_SHOWN], any(row.lanes_source != "guess" for row in proposals)
+    shown = proposals[:_ROWS_SHOWN]
     print_table(
         (
             "Intersection",
             "Movement",
             "Phase",
-            "Lanes" if has_model else "Lanes?",
+            "Lanes",
             "CVs",
             "Confidence: line",
             "stop line",

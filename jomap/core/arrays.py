@@ -12,6 +12,8 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 _Columns = TypeVar("_Columns")
+_ODD_NUMBER = np.uint64(0x9E3779B97F4A7C15)
+"""Multiplying by it mixes bits. It is a stored format, as digests of source rows are kept."""
 
 
 def take(columns: _Columns, rows: Ints | Bools | slice) -> _Columns:
@@ -25,6 +27,13 @@ def joined(parts: Sequence[_Columns]) -> _Columns:
     first = cast(Any, parts[0])
     columns = {f.name: np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(first)}
     return cast(_Columns, replace(first, **columns))
+
+
+def mixed_in(hashes: NDArray[np.uint64], bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """The hashes of some rows, with one more column."""
+    hashes = (hashes + bits) * _ODD_NUMBER
+    hashes ^= hashes >> np.uint64(29)
+    return hashes
 
 
 def totals(index: Ints, size: int, weights: Floats | Bools | None = None) -> Floats:

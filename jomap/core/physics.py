@@ -30,3 +30,9 @@ SHORTER_LANE_VEH = 0.5
 
 BRAKING_MPS2, STARTING_MPS2 = 2.5, 1.8
 """They place the start and the end of a stop between two reports. Assumed: ordinary braking and pulling away."""
+LANE_WIDTH_M = 3.3
+"""Assumed: urban lanes are 3 to 3.65 m wide."""
+TURN_DEGREES = 40
+"""The least bearing of a turn. Assumed: about halfway between straight on and a right angle."""
+U_TURN_DEGREES = 150
+"""The least bearing of a U-turn. Assumed: the other carriageway lies within about 35 m."""

@@ -18,6 +18,10 @@ FIRST_S, LAST_S = 631_152_000, 4_102_444_800
 """1990 and 2100. Assumed: a time outside them is a placeholder or in the wrong unit."""
 _SEARCH_STEP_S = 3 * 86_400
 """Numerical: no zone has changed its clocks twice within it since 1990."""
+_LEFT_HAND_COUNTRIES = (
+    "AG AI AU BB BD BM BN BS BT BW CY DM FJ GB GD GG GY HK ID IE IM IN JE JM JP KE KN KY LC LK LS MO MT MU MV MW MY MZ "
+    "NA NP NZ PG PK SB SC SG SR SZ TC TH TL TO TT TZ UG VC VG VI WS ZA ZM ZW"
+)
 
 
 @cache
@@ -59,3 +63,10 @@ def zone_rules(name: str) -> ZoneRules:
             changes_s.append(after_s)
             offsets_s.append(offset_s(after_s))
     return ZoneRules(np.array(changes_s, np.int64), np.array(offsets_s, np.int64))
+
+
+def drives_on_left(zone: str) -> bool:
+    """By the country that the zone belongs to. False for one that belongs to none, such as UTC."""
+    table = files("tzdata").joinpath("zoneinfo", "zone.tab").read_text(encoding="utf-8")
+    rows = (line.split("\t") for line in table.splitlines() if not line.startswith("#"))
+    return any(row[2] == zone and row[0] in _LEFT_HAND_COUNTRIES for row in rows)

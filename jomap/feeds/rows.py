@@ -7,7 +7,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from jomap.core.arrays import Bools, Floats, Ints, take
+from jomap.core.arrays import Bools, Floats, Ints, mixed_in, take
 from jomap.site.grid import Area
 
 MAX_SPEED_MPS = 70
@@ -39,12 +39,12 @@ class _Timed:
         return self.ts_us / 1e6
 
     def between(self, start_s: float, end_s: float) -> Self:
-        return take(self, self._within(start_s, end_s))
+        return take(self, self.within(start_s, end_s))
 
     def count(self, start_s: float, end_s: float) -> int:
-        return int(self._within(start_s, end_s).sum())
+        return int(self.within(start_s, end_s).sum())
 
-    def _within(self, start_s: float, end_s: float) -> Bools:
+    def within(self, start_s: float, end_s: float) -> Bools:
         return (self.ts_us >= round(start_s * 1e6)) & (self.ts_us < round(end_s * 1e6))
 
 
@@ -121,6 +121,5 @@ def _digest(*columns: Ints) -> int:
     """The sum of the rows' hashes, so the order of the rows does not matter."""
     state = np.zeros(len(columns[0]), dtype=np.uint64)
     for column in columns:
-        state = (state + column.view(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-        state ^= state >> np.uint64(29)
+        state = mixed_in(state, column.view(np.uint64) + np.uint64(1))
     return int(state.sum())

@@ -27,6 +27,12 @@ COLUMNS = {
     **{name: list(record.model_fields) for name, record in RECORDS.items()},
     "cv_points": [*REQUIRED["cv_points"], "speed_mps", "heading_deg"],
 }
+REVIEW_COLUMNS = (
+    "lanes_source", "cv_count", "line_confidence", "stop_line_confidence", "phase_confidence", "review", "street",
+    "synchro_id",
+)  # fmt: skip
+"""What `jomap suggest` adds to `movements` for its reader."""
+SIGNAL_ZONE_ADVICE = "Give the signals' zone, as in --signal-timezone America/Denver"
 # A shapefile cuts names to ten letters, and they stay cut in what a GIS exports from it.
 _SPELLINGS = {
     "intersection_id": "deviceid signalid signalidentifier locationidentifier locationid intersection intersecti",
@@ -39,6 +45,12 @@ _SPELLINGS = {
     "speed_mps": "speedms speedkmh speedkph speedkmph speedmph speed",
     "heading_deg": "heading headingdegnorth",
     "approach_wkt": "wkt geometry approachw",
+    "line_wkt": "wkt geometry",
+    "from_intersection_id": "frominter",
+    "to_intersection_id": "tointerse",
+    "speed_limit_mps": "speedlimi",
+    "lanes_confidence": "lanesconf",
+    "attribution": "attributio",
     "exit_wkt": "exitgeometry exitgeomet exitline",
     "channel": "detchannel detchanne detectorchannel detectorc detectorch detector",
     "timezone": "tz",
@@ -95,8 +107,10 @@ def header_score(cells: Sequence[str], options: FileOptions) -> int:
     return max(len(recognised(cells, table, options)) for table in COLUMNS)
 
 
-def is_whole_feed_header(cells: Sequence[str], options: FileOptions) -> bool:
-    return any(recognised(cells, table, options).keys() >= set(REQUIRED[table]) for table in FEED_TABLES)
+def is_whole_header(cells: Sequence[str], options: FileOptions) -> bool:
+    """Of a table with so many columns that no title names them all by chance."""
+    wide = (table for table in COLUMNS if len(REQUIRED[table]) >= len(REQUIRED["cv_points"]))
+    return any(recognised(cells, table, options).keys() >= set(REQUIRED[table]) for table in wide)
 
 
 def header_for_message(header: Sequence[str]) -> str:
@@ -136,12 +150,22 @@ def table_for_header(header: Sequence[str], options: FileOptions) -> str | None:
     def named(table: str) -> int:
         missing = set(REQUIRED[table]) - set(recognised(header, table, options))
         enough = len(missing) <= (len(REQUIRED[table]) >= 4)
+        if table == "intersections" and missing == {"timezone"}:  # A list of places, whose zone may be an option.
+            return 2 * ({"lat", "lon"} <= set(recognised(header, table, options)))
         if table == "detectors" and "channel" in missing:  # Movements and counts have its other columns too.
             return 0
         return len(REQUIRED[table]) - len(missing) if enough else 0
 
     best = max((table for table in REQUIRED if table != "calibration_counts"), key=named)
     return best if named(best) else None
+
+
+def nearest_table(header: Sequence[str], options: FileOptions) -> str:
+    """A sentence on the table of which the header names the most columns, if it names any."""
+    found = {table: recognised(header, table, options) for table in REQUIRED if table != "calibration_counts"}
+    lacking = {table: [name for name in REQUIRED[table] if name not in found[table]] for table in found}
+    best = max(found, key=lambda table: (len(found[table]), -len(lacking[table])))
+    return f"The nearest table is {best}, which also needs {' and '.join(lacking[best])}. " * bool(found[best])
 
 
 @lru_cache(_NAMES_KEPT)
@@ -155,8 +179,14 @@ def table_for_name(name: str) -> str | None:
 def locate_columns(header: Sequence[str], table: str, options: FileOptions, place: str) -> dict[str, int]:
     refuse_unknown_columns(options)
     found = recognised(header, table, options)
+    given = {"intersection_id": options.intersection_id, "timezone": options.signal_timezone}
     for column in REQUIRED[table]:
-        if column not in found and not (column == "intersection_id" and options.intersection_id):
+        if column not in found and not given.get(column):
+            if column == "timezone":
+                raise JomapError(
+                    f"{place}: {table} needs a column timezone, and the header has: {header_for_message(header)}. "
+                    f"{SIGNAL_ZONE_ADVICE}, or name the column with --column timezone=HEADER"
+                )
             one_signal = ". If the file is of one signal, give --intersection-id" * (column == "intersection_id")
             raise JomapError(
                 f"{place}: {table} needs a column {column}, and the header has: {header_for_message(header)}. "

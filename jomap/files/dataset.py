@@ -1,7 +1,9 @@
 """A data set folder in memory, indexed so that an intersection's rows are quick to find."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -10,20 +12,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jomap.core.arrays import Ints, joined, take
+from jomap.core.service_day import local_date
 from jomap.errors import JomapError
 from jomap.feeds.rows import AMBIGUOUS_TIME, DETECTOR_CODES, SIGNAL_CODES, Events, Points
-from jomap.files.cells import mask
 from jomap.files.columns import table_for_name
-from jomap.files.counts import read_calibration_counts
+from jomap.files.counts.reading import read_calibration_counts
 from jomap.files.discovery import find_tables
-from jomap.files.feed_files import read_events, read_points
-from jomap.files.formats import is_read
+from jomap.files.feeds.reading import read_events, read_points
+from jomap.files.formats.opening import is_read
 from jomap.files.raw import RawTable, ReadReport
-from jomap.files.site_names import SiteNames
 from jomap.files.small_files import read_configuration
+from jomap.files.synchro.site_names import SiteNames
+from jomap.files.synchro.timing import stored_in_models
+from jomap.files.values.cells import mask
+from jomap.network.feeders import Feeders
 from jomap.settings import FileOptions
-from jomap.site.configuration import site_configs
-from jomap.site.grid import Area, grid_cell
+from jomap.site.configuration import SiteConfig, site_configs
+from jomap.site.grid import Area, area_around, grid_cell
+from jomap.site.records import Intersection
+from jomap.site.rivals import LineMap
 
 
 class Dataset:
@@ -35,24 +42,31 @@ class Dataset:
         options: FileOptions,
         report: ReadReport,
         needs: Iterable[str] = ("movements", "cv_points"),
-        ignores: Collection[str] = (),
+        raws: Mapping[str, Sequence[RawTable]] | None = None,
+        signals: Sequence[Intersection] = (),
     ) -> None:
-        if not folder.exists():
-            raise JomapError(f"{folder}: no such folder")
-        self._raws, self._options, self._report = _tables_but(ignores, folder, options, report), options, report
-        for table in ("intersections", *needs):
+        """`raws` are the folder's tables, if they were found already. `signals` stand in for a list that it lacks."""
+        self._raws = tables_in(folder, options, report) if raws is None else raws
+        self._options, self._report = options, report
+        for table in needs if signals else ("intersections", *needs):
             if table not in self._raws:
                 raise JomapError(
                     f"{folder}: there is no {table} file, such as {table}.csv or {table}.parquet{report.left_out()}"
                 )
-        tables = read_configuration(self._raws, set(), options, report)
+        tables = read_configuration(self._raws, {row.intersection_id for row in signals}, options, report)
+        tables["intersections"] += signals
         timezones = {row.intersection_id: row.timezone for row in tables["intersections"]}
         self.names = SiteNames(
             tables["intersections"], lambda name: [row for row in tables["movements"] if row.intersection_id == name]
         )
+        tables["phases"] += stored_in_models(self._raws.get("phases", ()), self.names, report)
         counted = self._raws.get("calibration_counts", [])
         counts = read_calibration_counts(counted, timezones, options, report, self.names)
-        self.sites = site_configs({**tables, "calibration_counts": counts})
+        sites = site_configs({**tables, "calibration_counts": counts})
+        lines = LineMap({name: {one.approach_wkt for one in site.movements} for name, site in sites.items()})
+        feeders = Feeders(lines.places, lambda name: sites[name].movements if name in sites else (), tables["links"])
+        self.sites = {name: replace(site, feeders_on=feeders.of(name)) for name, site in sites.items()}
+        self.folder, self.links = folder, tables["links"]
         self._points, self._cells = Points.none(), np.empty(0, dtype=np.int64)
         self.logged_ids: set[str] = set()
         self._events: dict[str, Events] = {}
@@ -93,7 +107,8 @@ class Dataset:
         ):
             span = first + self._points.ts_us[first:last].searchsorted([round(start_s * 1e6), round(end_s * 1e6)])
             rows.append(np.arange(*span))
-        return take(self._points, np.concatenate(rows))
+        found = np.concatenate(rows)
+        return take(self._points, found[area.holds(self._points.lon[found], self._points.lat[found])])
 
     def events(self, intersection_id: str, start_s: float, end_s: float) -> Events:
         return self._events.get(intersection_id, Events.none()).between(start_s, end_s)
@@ -102,17 +117,20 @@ class Dataset:
         events = self._detections.get(intersection_id, Events.none()).between(start_s, end_s)
         return take(events, np.isin(events.parameter, channels))
 
-    def instants_s(self, intersection_id: str, area: Area) -> Ints:
-        """The quarter-hours in which either feed has a row for the intersection."""
-        us = np.r_[self.points(area, 0, 2**32).ts_us, self.events(intersection_id, 0, 2**32).ts_us]
-        return np.asarray(np.unique(us // 900_000_000) * 900)
+    def days_with_rows(self, site: SiteConfig, area: Area | None = None) -> list[date]:
+        """Those on which either feed has a row for the intersection, within `area` or else along its lines."""
+        points = self.points(area or area_around(site.movements), 0, 2**32)
+        quarter_hours = np.unique(np.r_[points.ts_us, self.events(site.id, 0, 2**32).ts_us] // 900_000_000)
+        return sorted({local_date(quarter * 900, site.intersection.timezone) for quarter in quarter_hours.tolist()})
 
 
-def _tables_but(
-    ignores: Collection[str], folder: Path, options: FileOptions, report: ReadReport
+def tables_in(
+    folder: Path, options: FileOptions, report: ReadReport, ignores: Collection[str] = (), may_be_empty: bool = False
 ) -> dict[str, list[RawTable]]:
+    if not folder.exists():
+        raise JomapError(f"{folder}: no such folder")
     try:
-        tables = find_tables([folder], options, report)
+        tables = find_tables([folder], options, report, may_be_empty)
     except JomapError:
         # The file that would not open may be one to ignore. If it is not, it fails again here.
         paths = [path for path in sorted(folder.glob("*")) if path.is_dir() or is_read(path)]

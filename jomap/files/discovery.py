@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from jomap.errors import JomapError
@@ -11,22 +12,38 @@ from jomap.files.columns import (
     check_chosen_columns,
     header_for_message,
     locate_columns,
+    nearest_table,
     refuse_unknown_columns,
     table_for_header,
     table_for_name,
 )
-from jomap.files.formats import MAYBE_NOTES, SUFFIXES, UNDECODED, is_binary_log_name, is_clutter, is_read, open_tables
+from jomap.files.formats.opening import (
+    MAP_ADVICE,
+    MAYBE_NOTES,
+    SUFFIXES,
+    UNDECODED,
+    is_binary_log_name,
+    is_clutter,
+    is_map,
+    is_read,
+    open_tables,
+)
 from jomap.files.raw import IsModel, RawTable, ReadReport, holds_rejects
 from jomap.settings import FileOptions
 
+STUDY_MARK = ".jomap-study.json"
+"""A folder that holds it has the output of `jomap study`, which is not read along with the input around it."""
 
-def find_tables(paths: Sequence[Path], options: FileOptions, report: ReadReport) -> dict[str, list[RawTable]]:
+
+def find_tables(
+    paths: Sequence[Path], options: FileOptions, report: ReadReport, may_be_empty: bool = False
+) -> dict[str, list[RawTable]]:
     """A file belongs to the table that it or its folder is named after, else to the one that its header fits."""
     refuse_unknown_columns(options)
     tables: dict[str, list[RawTable]] = defaultdict(list)
     for path in paths:
         found = _in_folder(path, options, report) if path.is_dir() else _in_file(path, options, report)
-        if not found:
+        if not found and not may_be_empty:
             raise JomapError(
                 f"{path}: no table here. Expected files such as intersections.csv and cv_points.parquet"
                 + report.left_out()
@@ -35,6 +52,14 @@ def find_tables(paths: Sequence[Path], options: FileOptions, report: ReadReport)
             tables[table].append(raw)
     check_chosen_columns(tables, options, report)
     return tables
+
+
+def tables_of_file(path: Path, folder: Path, options: FileOptions, report: ReadReport) -> list[tuple[str, RawTable]]:
+    """Of one that was come upon in a folder, whose names count too."""
+    if not is_read(path):
+        report.notice(f"Left out {path}: not a format that is read")
+        return []
+    return _in_file(path, options, report, _named_table(path, folder))
 
 
 def _named_table(path: Path, root: Path) -> str | None:
@@ -46,7 +71,15 @@ def _in_file(
     path: Path, options: FileOptions, report: ReadReport, named: str | None = None
 ) -> list[tuple[str, RawTable]]:
     """`named` is the table that a folder above the file is named after."""
-    raws, found = open_tables(path, options, report), []
+    try:
+        raws, found = open_tables(path, options, report), []
+    except IsModel as model:
+        if (options.table or table_for_name(path.name)) != "phases":
+            raise
+        return [("phases", replace(RawTable.of_rows(str(path), REQUIRED["phases"], [], []), grid=model.grid))]
+    if len(raws) == 1 and {"cycle_s", "start_s", "split_s"} <= set(raws[0].header):
+        report.notice(f"Left out {path}: it holds timing plans, which are no input")
+        return []
     fits = [table_for_header(raw.header, options) for raw in raws]
     feed_widths = {len(raw.header) for raw, fit in zip(raws, fits, strict=True) if fit in FEED_TABLES}
     for raw, by_header in zip(raws, fits, strict=True):
@@ -63,8 +96,9 @@ def _in_file(
                 continue
         if not table:
             raise JomapError(
-                f"{raw.header_place}: this header fits no table: {header_for_message(raw.header)}. If the file has no "
-                f"header, name its columns in order, as in --header {','.join(REQUIRED['signal_events'])}. "
+                f"{raw.header_place}: this header fits no table: {header_for_message(raw.header)}. "
+                f"{nearest_table(raw.header, options)}If the file has no header, name its columns in order, "
+                f"as in --header {','.join(REQUIRED['signal_events'])}. "
                 "If it spells them differently, use --column NAME=HEADER"
             )
         if table == "counts" and "calibration_counts" in map(table_for_name, (path.name, path.parent.name)):
@@ -88,7 +122,7 @@ def _in_folder(folder: Path, options: FileOptions, report: ReadReport) -> list[t
             for table, raw in found:
                 locate_columns(raw.header, table, options, raw.header_place)
         except IsModel:
-            report.notice(f"Left out {path}: it is a Synchro model, which only `jomap suggest --utdf` reads")
+            report.notice(f"Left out {path}: it is a Synchro model, which is read with --utdf")
             continue
         except JomapError as error:
             # One of a folder of daily parts must not go missing with only a notice.
@@ -96,7 +130,7 @@ def _in_folder(folder: Path, options: FileOptions, report: ReadReport) -> list[t
                 raise
             report.notice(f"Left out {str(error).split('. ')[0]}")
             continue
-        if not found:
+        if not found and not any(text.startswith(f"Left out {path}:") for text in report.notices):
             report.notice(f"Left out {path}: it is not named after a table")
         named += found
     return named
@@ -107,7 +141,11 @@ def _files(folder: Path, report: ReadReport) -> list[Path]:
     for path in sorted(folder.rglob("*")):
         if is_clutter(path.relative_to(folder).parts) or path.is_dir() or holds_rejects(path):
             continue
-        if is_binary_log_name(path.name):
+        if any((parent / STUDY_MARK).exists() for parent in path.parents[: len(path.relative_to(folder).parts) - 1]):
+            continue
+        if is_map(path):
+            report.notice(f"Left out {path}: {MAP_ADVICE}")
+        elif is_binary_log_name(path.name):
             report.notice(f"Left out the .dat and .datZ files in {folder}: {UNDECODED}")
         elif not (is_read(path) if path.is_file() else path.suffix.lower() in SUFFIXES):
             if _named_table(path, folder):

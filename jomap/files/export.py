@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import chain
+from itertools import chain, count
 from pathlib import Path
 
 import pyarrow as pa
@@ -12,7 +12,7 @@ import pyarrow.csv as arrow_csv
 import pyarrow.parquet as pq
 
 from jomap.errors import JomapError
-from jomap.files.spreadsheet import FORMULA_START
+from jomap.files.values.spreadsheet import FORMULA_START
 
 TABLE_SUFFIXES = (".csv", ".parquet")
 
@@ -26,9 +26,9 @@ def require_writable(path: Path, suffixes: tuple[str, ...]) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, keeps_suffix: bool = False) -> Iterator[Path]:
     """A scratch path that takes the place of `path` on success."""
-    scratch = path.with_name(f".{path.name}.{os.getpid()}")
+    scratch = path.with_name(f".{path.name}.{os.getpid()}{path.suffix * keeps_suffix}")
     try:
         yield scratch
         scratch.replace(path)
@@ -36,6 +36,12 @@ def replacing(path: Path) -> Iterator[Path]:
         raise JomapError(f"{path}: {error.strerror or error}") from None
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def set_aside(path: Path) -> Path:
+    """Rename a file to the first free name of the form `name.1.bak`."""
+    backup = next(name for number in count(1) if not (name := path.with_name(f"{path.name}.{number}.bak")).exists())
+    return path.rename(backup)
 
 
 def write_text(text: str, path: Path) -> None:

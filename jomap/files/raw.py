@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from jomap.core.arrays import Ints
 from jomap.errors import JomapError
-from jomap.files.spreadsheet import as_text
+from jomap.files.values.spreadsheet import as_text
 
 MAX_FIELD_CHARACTERS = 100_000
 MAX_UNPACKED_BYTES = 200 * 2**30
@@ -53,7 +53,8 @@ class IsModel(JomapError):
     def __init__(self, name: str, grid: Callable[[], Grid]) -> None:
         super().__init__(
             f"{name}: a Synchro model (a combined UTDF file), which holds no counts by time. Give it to "
-            "`jomap suggest --utdf`. As counts, give a volume file, whose header begins DATE,TIME,INTID"
+            "`jomap suggest --utdf`, or load its phases with --table phases. As counts, give a volume file, whose "
+            "header begins DATE,TIME,INTID"
         )
         self.grid = grid
 
@@ -73,7 +74,8 @@ class RawTable:
     path_columns: int = 0
     """How many columns at the end of the header come from the names of folders."""
     grid: Callable[[], Grid] | None = None
-    """Of a count sheet with a column for each turn. It has the header of counts, and `wide` makes its rows."""
+    """Of a count sheet with a column for each turn. It has the header of counts, and `wide` makes its rows.
+    Or of a Synchro model that stands for `phases`."""
 
     @classmethod
     def of_rows(cls, name: str, header: list[str], rows: Sequence[Sequence[str]], row_numbers: Sequence[int]) -> Self:
@@ -127,6 +129,12 @@ class ReadReport:
     def notice(self, text: str) -> None:
         if text not in self.notices:
             self.notices.append(text)
+
+    def take(self) -> list[str]:
+        """The notices and the rejections, which are then forgotten."""
+        lines = self.notices + self.rejections()
+        self.notices, self.rejected = [], Counter()
+        return lines
 
     def left_out(self) -> str:
         """The first files that were passed over, to end the message that a table is missing."""

@@ -8,13 +8,12 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from jomap.core.service_day import local_date
 from jomap.errors import JomapError
 from jomap.feeds.rows import Feeds
 from jomap.feeds.source_rows import SourceRows
 from jomap.files.dataset import Dataset
+from jomap.files.feeds.unknown_ids import no_id_matches
 from jomap.files.raw import ReadReport
-from jomap.files.unknown_ids import no_id_matches
 from jomap.pipeline.day import DayInputs
 from jomap.pipeline.estimate import DayResult, head_span_s
 from jomap.pipeline.pool import AreaEvidence, PackedEvidence, PooledScale
@@ -63,11 +62,16 @@ def folder_results(
     report: ReadReport,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> list[DayResult]:
-    dataset = Dataset(folder, settings.files, report)
+    return dataset_results(Dataset(folder, settings.files, report), settings, report, progress)
+
+
+def dataset_results(
+    dataset: Dataset, settings: Settings, report: ReadReport, progress: Callable[[int, int], None]
+) -> list[DayResult]:
     dataset.read_feeds(area_around(site.movements) for site in dataset.sites.values() if site.movements)
     if dataset.logged_ids and dataset.logged_ids.isdisjoint(dataset.sites):
-        raise JomapError(f"{folder}: {no_id_matches(dataset.logged_ids, dataset.sites)}")
-    days = {name: days_with_rows(dataset, site) for name, site in dataset.sites.items() if site.movements}
+        raise JomapError(f"{dataset.folder}: {no_id_matches(dataset.logged_ids, dataset.sites)}")
+    days = {name: dataset.days_with_rows(site) for name, site in dataset.sites.items() if site.movements}
     for name in dataset.sites.keys() - {name for name, dates in days.items() if dates}:
         report.notice(f"Intersection {name}: left out, as it has no movements or no rows in either feed")
     work = [(name, day) for name, dates in days.items() for day in dates]
@@ -81,11 +85,6 @@ def folder_results(
             report.notice(f"Intersection {name}, {day}: {results[-1].reason}")
         progress((len(work) + len(results)) // 2, len(work))
     return results
-
-
-def days_with_rows(dataset: Dataset, site: SiteConfig) -> list[date]:
-    instants_s = dataset.instants_s(site.id, area_around(site.movements))
-    return sorted({local_date(instant_s, site.intersection.timezone) for instant_s in instants_s.tolist()})
 
 
 class NetworkInMemory:

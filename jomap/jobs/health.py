@@ -7,8 +7,8 @@ from datetime import date
 from jomap.jobs.request import Request
 from jomap.settings import HealthSettings
 from jomap.store.configuration import timezones
-from jomap.store.connection import Session
-from jomap.store.health import signals_by_result
+from jomap.store.results.health import signals_by_result
+from jomap.store.server.connection import Session
 
 _IDS_SHOWN = 10
 

@@ -22,11 +22,11 @@ from jomap.priors.history import PackedSummary
 from jomap.results.runs import CycleTotals
 from jomap.settings import Settings
 from jomap.site.configuration import DayConfig
-from jomap.store import days
-from jomap.store.connection import Session
-from jomap.store.days import Provenance, StoredSummary
-from jomap.store.feeds import StoredFeeds
-from jomap.store.prepared import drop_prepared, read_prepared
+from jomap.store.results import days
+from jomap.store.results.days import Provenance, StoredSummary
+from jomap.store.results.prepared import drop_prepared, read_prepared
+from jomap.store.server.connection import Session
+from jomap.store.sources.feeds import StoredFeeds
 
 
 class IntersectionJob:
@@ -162,7 +162,11 @@ class IntersectionJob:
     def _summary(self, config: DayConfig) -> tuple[StoredSummary, PackedSummary | None]:
         if config.day.date not in self._summaries:
             stored = self._keeper.current(config)
-            packed = PackedSummary(stored.fingerprint, stored.payload, None) if stored.payload else None
+            packed = (
+                PackedSummary(stored.fingerprint, stored.payload, None, stored.watch_payload)
+                if stored.payload
+                else None
+            )
             self._summaries[config.day.date] = stored, packed
         return self._summaries[config.day.date]
 

@@ -13,10 +13,10 @@ from jomap.scale.areas import MOST_SIGNALS, Areas
 from jomap.scale.calibration import Calibration, calibrate
 from jomap.settings import MethodSettings
 from jomap.site.configuration import DayConfig, SiteConfig
-from jomap.store import days
 from jomap.store.configuration import SiteReader
-from jomap.store.connection import DatabaseUnavailable, Session
-from jomap.store.prepared import leave_pooled, take_pooled
+from jomap.store.results import days
+from jomap.store.results.prepared import leave_pooled, take_pooled
+from jomap.store.server.connection import DatabaseUnavailable, Session
 
 _SITES_KEPT = 2 * MOST_SIGNALS
 """Numerical: two areas, so that memory does not grow with the city."""

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from jomap.core.service_day import ServiceDay
 from jomap.site.configuration import DayConfig
-from jomap.site.grid import area_around
-from jomap.store.feeds import StoredFeeds
+from jomap.site.grid import EXIT_REACH_M, area_around, area_at_stop_lines
+from jomap.store.sources.feeds import StoredFeeds
 
 _LAST_HOUR_US = 3_600 * 10**6
 Extents = Mapping[str, Sequence[int]]
@@ -14,8 +16,11 @@ Extents = Mapping[str, Sequence[int]]
 
 def source_stamp(feeds: StoredFeeds, config: DayConfig, span_s: tuple[float, float]) -> str | None:
     offsets_s = (0.0, *config.clock_offsets_s)
-    area = area_around(config.movements)
-    return feeds.stamp(config.intersection_id, area, span_s[0] + min(offsets_s), span_s[1] + max(offsets_s))
+    upstream = (area_at_stop_lines(feeder.stop_lines, EXIT_REACH_M) for feeder in config.feeders)
+    cells = np.concatenate([area.cells for area in (area_around(config.movements), *upstream)])
+    return feeds.stamp(
+        config.intersection_id, tuple(cells.tolist()), span_s[0] + min(offsets_s), span_s[1] + max(offsets_s)
+    )
 
 
 def spanning(*parts: Extents) -> dict[str, list[int]]:

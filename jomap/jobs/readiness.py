@@ -7,11 +7,11 @@ from datetime import datetime
 from jomap.core.service_day import ServiceDay, utc
 from jomap.files.columns import FEED_TABLES
 from jomap.jobs.request import Request
+from jomap.jobs.sources import open_sources
 from jomap.settings import Settings
 from jomap.store.configuration import ids_with_phases, timezones
-from jomap.store.connection import Database, Session
-from jomap.store.feeds import StoredFeeds
-from jomap.store.sources import open_feeds
+from jomap.store.server.connection import Database, Session
+from jomap.store.sources.feeds import StoredFeeds
 
 _SETTLING_S = 900  # For the cycles that span midnight to end and be reported.
 _GIVEN_UP_S = 7 * 86_400
@@ -37,7 +37,7 @@ def readiness(database: Database, ids: list[str], request: Request, settings: Se
         if now.timestamp() < end_s + _SETTLING_S:
             settled = utc(end_s + _SETTLING_S)
             return Readiness(go=False, note=f"the day's last cycles will have ended by {settled:%Y-%m-%d %H:%M} UTC")
-        with open_feeds(database, session, settings.sources) as feeds:
+        with open_sources(database, session, settings) as feeds:
             late = [table for table in FEED_TABLES if not feeds.reaches(table, end_s)]
             if "signal_events" in late and not _expects_log(session, feeds, ids, end_s):
                 late.remove("signal_events")

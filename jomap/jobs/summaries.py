@@ -12,11 +12,11 @@ from jomap.pipeline.handed_on import packed
 from jomap.pipeline.summarise import OwnRows
 from jomap.settings import MethodSettings
 from jomap.site.configuration import DayConfig, SiteConfig
-from jomap.store import days
-from jomap.store.connection import Session
-from jomap.store.days import Provenance, StoredSummary
-from jomap.store.feeds import StoredFeeds
-from jomap.store.prepared import write_prepared
+from jomap.store.results import days
+from jomap.store.results.days import Provenance, StoredSummary
+from jomap.store.results.prepared import write_prepared
+from jomap.store.server.connection import Session
+from jomap.store.sources.feeds import StoredFeeds
 
 
 def made_from(source_fingerprint: str) -> str:
@@ -85,5 +85,5 @@ class SummaryKeeper:
         if stored and aged_out(self._feeds, stored.provenance.extents_us, provenance.extents_us, own.config.day):
             return replace(stored, provenance=replace(provenance, extents_us=stored.provenance.extents_us))
         made = own.summary()
-        payloads = (made.payload, made.scale_payload) if made else (None, None)
+        payloads = (made.payload, made.scale_payload, made.watch_payload) if made else (None, None, None)
         return StoredSummary(own.fingerprint, layout_fingerprint(own.config), provenance, *payloads)

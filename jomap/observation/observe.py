@@ -21,9 +21,9 @@ from jomap.signals.plans import Plan
 from jomap.signals.sightings import Sightings
 from jomap.signals.timing import Timing
 from jomap.site.configuration import DayConfig
-from jomap.site.geometry import approach_line
 from jomap.site.queue_geometry import QueueGeometry
 from jomap.site.records import TURNS, Movement
+from jomap.site.upstream import line_within
 from jomap.trajectories.passages import LineTraffic, follow_line
 
 
@@ -103,7 +103,13 @@ class Observation:
 def follow_lines(config: DayConfig, points: Points) -> dict[str, LineTraffic]:
     """By `approach_wkt`. The points must be cleaned."""
     return {
-        wkt: follow_line(points, approach_line(wkt), config.method, config.movements_beside(wkt), config.rivals[wkt])
+        wkt: follow_line(
+            points,
+            line_within(wkt, config.cuts.get(wkt)),
+            config.method,
+            config.movements_beside(wkt),
+            config.rivals[wkt],
+        )
         for wkt in config.lines
     }
 

@@ -29,13 +29,16 @@ from jomap.pipeline.tail import Handover, MovementEnd
 from jomap.priors.feed_change import feed_changed
 from jomap.priors.fit import Priors, usual_traffic
 from jomap.priors.history import Summaries
+from jomap.results.alerts import alert_rows
 from jomap.results.calibration import calibration_rows, level_columns
 from jomap.results.cycles import cycle_rows
 from jomap.results.movements import STILL_QUEUEING_S, MovementArrays, finished_only, phase_not_in_log, some_rows
 from jomap.results.plans import plan_rows
 from jomap.results.priors import prior_rows
 from jomap.results.runs import CycleTotals, passage_totals, why_no_estimate
+from jomap.results.timing_plans import timing_plan_rows
 from jomap.results.tracks import track_rows
+from jomap.results.travel_times import link_rows
 from jomap.scale.calibration import Calibration
 from jomap.signals.cycles import SignalLog
 from jomap.signals.plan_history import PlanEvidence
@@ -126,11 +129,16 @@ def estimate_day(
     tables = {
         "cycle_demand": cycles,
         "alpha_priors": prior_rows(config, priors, run_id),
-        "calibration": calibration_rows(config, calibration, estimates.level, run_id),
+        "calibration": calibration_rows(config, calibration, estimates.level, priors, observation.traffic, run_id),
         "signal_plans": plan_rows(config, observation.timing.plans, run_id),
+        "timing_plans": timing_plan_rows(config, prepared.logged_periods, observation.timing.plans, run_id),
         "corridor_tracks": track_rows(prepared.corridor_diagrams, observation),
         "peak_tracks": track_rows(prepared.peak_diagrams, observation),
+        "link_times": link_rows(config, prepared.links),
     }
+    if not provisional:
+        tables["alert_findings"], compared = alert_rows(config, summaries, cycles)
+        run_columns |= compared
     findings = [*prepared.findings, *log_findings(observation, log), *hole_findings(observation), *missing]
     findings += [*lane_findings(calibration), *count_findings(calibration)]
     findings += level_findings(config, calibration, estimates.level)

@@ -1,13 +1,14 @@
 """Hashes of all that a summary or a result depends on, so that a stale one can be found."""
 
 import hashlib
+from collections.abc import Sequence
 
-from jomap.feeds.rows import Events
+from jomap.feeds.rows import Events, Points
 from jomap.feeds.source_rows import SourceRows
 from jomap.priors.history import Summaries
 from jomap.site.configuration import DayConfig
 
-METHOD_VERSION = 5
+METHOD_VERSION = 6
 """Raise it when a change to the code changes results, so that stored ones count as stale."""
 
 
@@ -20,8 +21,8 @@ def layout_fingerprint(config: DayConfig) -> str:
     return hashlib.sha256(config.layout.encode()).hexdigest()[:16]
 
 
-def summary_fingerprint(config: DayConfig, day_rows: SourceRows, detections: Events) -> str:
-    return fingerprint(config.identity, day_rows.digest(), detections.digest())
+def summary_fingerprint(config: DayConfig, day_rows: SourceRows, detections: Events, upstream: Sequence[Points]) -> str:
+    return fingerprint(config.identity, day_rows.digest(), detections.digest(), [one.digest() for one in upstream])
 
 
 def result_basis(config: DayConfig, summaries: Summaries, pooled: str, provisional: bool) -> str:

@@ -17,6 +17,8 @@ class PackedSummary:
     payload: bytes
     scale_payload: bytes | None
     """None if release 0.1 made it."""
+    watch_payload: bytes | None = None
+    """For alerts. None if a release before 0.4 made it."""
 
     @cached_property
     def arrays(self) -> DaySummary:

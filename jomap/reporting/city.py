@@ -5,11 +5,13 @@ from datetime import date
 from math import isnan, nan
 from typing import Self
 
-from jomap.reporting.corridors import find_corridors
+from jomap.network.corridors import find_corridors
+from jomap.network.places import Place
 from jomap.reporting.network import Network, Row
 from jomap.reporting.service import most_delay_first
-from jomap.reporting.streets import Place, read_places
-from jomap.store.connection import Session
+from jomap.reporting.streets import read_places
+from jomap.store.server.connection import Session
+from jomap.store.streets import attributions
 
 _DAYS_OF_RUNS = 14
 
@@ -21,11 +23,12 @@ class City:
     places: dict[str, Place]
     ranked: list[Row]
     """Every signal, with the most delay first."""
+    attributions: list[str]
 
     @classmethod
     def read(cls, session: Session, day: date) -> Self:
         runs = Network.read(session, day, _DAYS_OF_RUNS)
-        return cls(day, runs, read_places(session, day), most_delay_first(session, runs))
+        return cls(day, runs, read_places(session, day), most_delay_first(session, runs), attributions(session))
 
     @property
     def estimated(self) -> list[Row]:

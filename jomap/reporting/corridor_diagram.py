@@ -9,11 +9,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from jomap.reporting.corridors import Layout, Stop, lay_out
+from jomap.network.corridors import Layout, Stop, lay_out
+from jomap.network.places import Place
 from jomap.reporting.figures import BLUE, INK, ClockAxis, Figure, Trace, figure, numbers, plain
-from jomap.reporting.streets import Place
-from jomap.store import overview, streets
-from jomap.store.connection import Session
+from jomap.reporting.travel import Way, ways_of
+from jomap.store import streets
+from jomap.store.results import overview
+from jomap.store.server.connection import Session
 
 # The red is dark and the green pale, so that they differ in grey too.
 _BARS = {"Red": "#B23A00", "Green": "#8FDDC3", "Yellow": "#F0E442", "No timing": "#C4C4C4"}
@@ -30,19 +32,22 @@ class Corridor:
     date: datetime.date
     views: dict[str, Figure] | None
     """By the time at which each starts. None for a role that may not see single vehicles."""
+    ways: list[Way]
 
     @classmethod
     def read(cls, session: Session, places: Mapping[str, Place], ids: Sequence[str], day: datetime.date) -> Self:
         layout = lay_out(places, ids)
+        ways = ways_of(session, layout.places, day)
         if (rows := streets.corridor_tracks(session, ids, day)) is None:
-            return cls(layout, day, None)
+            return cls(layout, day, None, ways)
         clock = ClockAxis(day, overview.intersections(session)[ids[0]]["timezone"])
         drawn = {(stop.approach.intersection_id, stop.approach.label) for stop in layout.onward + layout.back}
         windows: dict[datetime.datetime, dict[tuple[str, str], _Row]] = {}
         for row in rows:
             if (key := (row["intersection_id"], row["approach"])) in drawn:
                 windows.setdefault(row["window_start"], {})[key] = row
-        return cls(layout, day, {clock.labels([at])[0]: _diagram(layout, own, clock) for at, own in windows.items()})
+        views = {clock.labels([at])[0]: _diagram(layout, own, clock) for at, own in windows.items()}
+        return cls(layout, day, views, ways)
 
 
 def _diagram(layout: Layout, rows: Mapping[tuple[str, str], _Row], clock: ClockAxis) -> Figure:

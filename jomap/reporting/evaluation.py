@@ -10,7 +10,7 @@ from scipy import special
 
 from jomap.core.arrays import Floats, running_total
 from jomap.errors import JomapError
-from jomap.files.counts import CYCLE_MEASURES, ESTIMATORS, MOVEMENT
+from jomap.files.counts.reading import CYCLE_MEASURES, ESTIMATORS, MOVEMENT
 from jomap.reporting.figures import local_clock
 
 LEAST_COVER = 0.95

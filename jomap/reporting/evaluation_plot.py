@@ -8,7 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go  # type: ignore[import-untyped, unused-ignore]
 from plotly.subplots import make_subplots  # type: ignore[import-untyped, unused-ignore]
 
-from jomap.files.counts import ESTIMATORS, MOVEMENT
+from jomap.files.counts.reading import ESTIMATORS, MOVEMENT
 from jomap.files.export import write_text
 from jomap.reporting.evaluation import lead_estimator, local_times, score
 from jomap.reporting.figures import BLUE, GREEN, PURPLE, VERMILION, plain

@@ -7,9 +7,9 @@ from datetime import date, timedelta
 from typing import Any, Self
 
 from jomap.core.labels import FEEDS_MISSING, MEANINGS
-from jomap.store import overview
-from jomap.store.connection import Session
-from jomap.store.tables import read_table
+from jomap.store.results import overview
+from jomap.store.results.tables import read_table
+from jomap.store.server.connection import Session
 
 GRADES = {
     "failed": "Failed",

@@ -9,19 +9,24 @@ from urllib.parse import urlencode
 from markupsafe import Markup
 
 from jomap.errors import JomapError
+from jomap.network.corridors import find_corridors, lay_out
 from jomap.reporting import network
 from jomap.reporting.city import City
 from jomap.reporting.comparison.before_after import BeforeAfter
 from jomap.reporting.comparison.periods import Periods
 from jomap.reporting.comparison.recent import RecentChanges
 from jomap.reporting.corridor_diagram import Corridor
-from jomap.reporting.corridors import find_corridors, lay_out
+from jomap.reporting.digest import Digest
+from jomap.reporting.follow_up import follow_ups
+from jomap.reporting.retiming import Proposals
 from jomap.reporting.site_day import SiteDay
 from jomap.reporting.streets import read_places
 from jomap.reporting.templates import render
-from jomap.store import overview
+from jomap.reporting.travel import travel_changes
 from jomap.store.configuration import intersection_ids
-from jomap.store.connection import Session
+from jomap.store.results import overview
+from jomap.store.results.retiming import stored_retiming
+from jomap.store.server.connection import Session
 
 MOST_IN_DETAIL = 20
 _MISSED_DAYS = 92
@@ -58,9 +63,13 @@ def report(
     return render(
         "report.html",
         city=city,
+        digest=Digest.read(session, day),
         changes=RecentChanges.read(session, day),
         note=note,
+        proposals=Proposals.of(stored_retiming(session), city.runs.names),
+        followed=follow_ups(session, day, city.runs.names),
         comparison=comparison,
+        travel=travel_changes(session, city.places, comparison) if comparison else [],
         corridors=[Corridor.read(session, city.places, one, day) for one in corridors],
         rows=city.runs.worst_first()[:_GRID_ROWS],
         sites=[SiteDay.read(session, name, day) for name in ids],
@@ -91,6 +100,7 @@ def city_page(session: Session, day: date | None, containing: str, page: int) ->
     return render(
         "city_page.html",
         city=city,
+        digest=Digest.read(session, day),
         changes=RecentChanges.read(session, day) if len(city.ranked) <= _QUICK_SIGNALS else None,
         rows=found[first : first + _GRID_ROWS],
         containing=containing,
@@ -111,7 +121,8 @@ def changes_page(session: Session, day: date) -> str:
 def day_page(session: Session, intersection_id: str, day: date) -> str:
     site = SiteDay.read(session, intersection_id, day)
     in_corridor = any(intersection_id in one for one in find_corridors(read_places(session, day)))
-    return render("day.html", site=site, names=_names(session), in_corridor=in_corridor)
+    digest = Digest.read(session, day, [intersection_id])
+    return render("day.html", site=site, digest=digest, names=_names(session), in_corridor=in_corridor)
 
 
 def corridor_page(session: Session, ids: Sequence[str], day: date) -> str:
@@ -145,11 +156,23 @@ def comparison_page(session: Session, ids: Sequence[str], periods: Periods | Non
     return render(
         "comparison_page.html",
         comparison=comparison,
+        travel=travel_changes(session, read_places(session, last_day), comparison) if comparison else [],
         trouble=trouble,
         periods=periods,
         ids=ids,
         names=_names(session),
         to_signal=lambda name: _day_link(name, last_day),
+    )
+
+
+def retiming_page(session: Session) -> str:
+    names, day = _names(session), overview.latest_date(session, [], with_results=True)
+    followed = follow_ups(session, day, names) if day else []
+    return render(
+        "retiming_page.html",
+        proposals=Proposals.of(stored_retiming(session), names),
+        followed=followed,
+        in_airflow=True,
     )
 
 

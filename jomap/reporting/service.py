@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from jomap.reporting.network import Network, Row, grade
-from jomap.store import measures
-from jomap.store.connection import Session
+from jomap.store.results import measures
+from jomap.store.server.connection import Session
 
 LEVEL_LIMITS_S = (10, 20, 35, 55, 80)
 """The most control delay of levels of service A to E. The Highway Capacity Manual's, as in the measures views."""

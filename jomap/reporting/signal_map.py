@@ -4,17 +4,21 @@ from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from math import floor, isnan, log10
+from math import dist, floor, isnan, log10
 from typing import Any
 
 import numpy as np
+import shapely
 
 from jomap.core.arrays import Floats
+from jomap.network.links import links_of, vertices_of
+from jomap.network.places import Place
 from jomap.reporting.network import GRADES, Row
 from jomap.reporting.service import LEVEL_LIMITS_S
-from jomap.reporting.streets import Place
 
 _EARTH_RADIUS_M = 6_378_137
+_STRAIGHT_M = 10
+"""Numerical: a street that strays less from a straight line can carry a straight name."""
 _COLOURS = ("#FCF4B6", "#FDC271", "#F1814F", "#C9424F", "#7F2268", "#2A0F4F")
 """Each is darker than the last, so the order holds for colour-blind readers and in grey. Dark is worse, or more."""
 
@@ -50,13 +54,15 @@ def signal_map(places: Mapping[str, Place], ranked: Sequence[Row], link: Callabl
     """None if no signal has a position."""
     if not (rows := [row for row in ranked if row["id"] in places]):
         return None
-    centres_m = _mercator_m(np.array([places[row["id"]].lon_lat for row in rows]))
+    centres_m = mercator_m(np.array([places[row["id"]].lon_lat for row in rows]))
     origin_m = np.median(centres_m, axis=0).round(-3)
 
-    def drawn(mercator_m: Floats) -> Any:
-        return ((mercator_m - origin_m) * (1, -1)).round().astype(int).tolist()
+    def drawn(places_m: Floats) -> Any:
+        return ((places_m - origin_m) * (1, -1)).round().astype(int).tolist()
 
-    lines = (drawn(_mercator_m(one.lon_lat)) for place in places.values() for one in place.approaches)
+    links = [(link.name, drawn(mercator_m(vertices_of(link)))) for link in links_of(places)]
+    lines = [drawn(mercator_m(one.lon_lat)) for place in places.values() for one in place.approaches]
+    lines += [line for _, line in links]
     signals = [
         {
             "name": row["name"],
@@ -69,12 +75,25 @@ def signal_map(places: Mapping[str, Place], ranked: Sequence[Row], link: Callabl
     return {
         "signals": signals,
         "streets": "".join("M" + " ".join(f"{x} {y}" for x, y in line) for line in lines),
+        "streetNames": _street_names(links),
         "originNorthM": origin_m[1],
         "measures": [_classes(measure, [row[name] for row in rows]) for name, measure in _MEASURES.items()],
     }
 
 
-def _mercator_m(lon_lat: Floats) -> Floats:
+def _street_names(links: Sequence[tuple[str | None, list[list[int]]]]) -> list[dict[str, Any]]:
+    """Each name once, on the longest straight piece that has it."""
+    pieces = (
+        (name, piece)
+        for name, line in links
+        if name
+        for piece in pairwise(shapely.simplify(shapely.LineString(line), _STRAIGHT_M).coords)
+    )
+    longest = dict(sorted(pieces, key=lambda one: dist(*one[1])))
+    return [{"name": name, "ends": sorted(piece)} for name, piece in longest.items()]
+
+
+def mercator_m(lon_lat: Floats) -> Floats:
     """It keeps north up and angles true everywhere, however far apart the signals are."""
     lon, lat = np.radians(lon_lat).T
     return np.asarray(_EARTH_RADIUS_M * np.column_stack([lon, np.arcsinh(np.tan(lat))]))

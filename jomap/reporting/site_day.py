@@ -9,9 +9,9 @@ import pandas as pd
 
 from jomap.core.labels import MEANINGS
 from jomap.errors import JomapError
-from jomap.store import overview
-from jomap.store.connection import Session
-from jomap.store.tables import read_table
+from jomap.store.results import overview
+from jomap.store.results.tables import read_table
+from jomap.store.server.connection import Session
 
 _SETTLED_SHARE = 0.1
 """How far either way a settled penetration may be off. Assumed: about what a day's count varies by."""

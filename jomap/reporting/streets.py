@@ -1,7 +1,6 @@
 """Each signal's place and approach lines, for the map and for corridors."""
 
 from collections import defaultdict
-from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
@@ -9,30 +8,15 @@ import numpy as np
 import shapely
 
 from jomap.core.arrays import Floats
+from jomap.network.places import Approach, Place
 from jomap.store import streets
-from jomap.store.connection import Session
+from jomap.store.configuration import given_links
+from jomap.store.server.connection import Session
 
 _LAST_LATITUDE = 85
 """Of the Mercator map."""
 _FARTHEST_DEG = 0.1
 """Of a vertex from its signal. Assumed: a line that reaches 10 km was mistyped."""
-
-
-@dataclass(frozen=True, eq=False)
-class Approach:
-    intersection_id: str
-    label: str
-    lon_lat: Floats
-    """Its vertices, which end at the stop line."""
-    goes_through: bool
-
-
-@dataclass(frozen=True, eq=False)
-class Place:
-    id: str
-    name: str
-    lon_lat: Floats
-    approaches: list[Approach]
 
 
 def read_places(session: Session, day: date) -> dict[str, Place]:
@@ -46,7 +30,9 @@ def read_places(session: Session, day: date) -> dict[str, Place]:
             approaches[row["intersection_id"]].append(
                 Approach(row["intersection_id"], row["approach"], vertices, row["goes_through"])
             )
-    places = {}
+    places, links = {}, defaultdict(list)
+    for link in given_links(session):
+        links[link.to_intersection_id].append(link)
     for row in streets.places(session):
         own, centre = approaches[row["intersection_id"]], np.array([row["lon"], row["lat"]], float)
         if not _is_on_earth(centre):
@@ -54,7 +40,8 @@ def read_places(session: Session, day: date) -> dict[str, Place]:
                 continue
             centre = _amid(np.array([one.lon_lat[-1] for one in own]))
         near = [one for one in own if np.abs(one.lon_lat - centre).max() < _FARTHEST_DEG]
-        places[row["intersection_id"]] = Place(row["intersection_id"], row["name"], centre, near)
+        name = row["intersection_id"]
+        places[name] = Place(name, row["name"], centre, near, links[name])
     return places
 
 

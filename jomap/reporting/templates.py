@@ -8,12 +8,13 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from jomap import __version__
-from jomap.reporting import network, service, turning_diagram
+from jomap.reporting import bands, network, service, turning_diagram
 from jomap.reporting.comparison import day_sums, recent
 from jomap.reporting.demand_charts import DemandCharts
 from jomap.reporting.figures import ClockAxis
 from jomap.reporting.signal_map import signal_map
 from jomap.reporting.time_space import time_space
+from jomap.reporting.travel import travel_chart
 
 _FORMS = {"count": ",.0f", "tenths": ",.1f", "metres": ".1f", "ratio": ".2f", "percent": ".0%", "fine_percent": ".1%"}
 
@@ -50,7 +51,10 @@ def _templates() -> Environment:
         "DemandCharts": DemandCharts,
         "ClockAxis": ClockAxis,
         "signal_map": signal_map,
+        "bands": bands.bands,
+        "band_width": bands.WIDTH,
         "time_space": time_space,
+        "travel_chart": travel_chart,
         "hour": pd.Timedelta(hours=1),
     }
     return templates

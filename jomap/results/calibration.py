@@ -1,5 +1,6 @@
 """The rows of `calibration`, and the signal's level for `runs`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,26 @@ import pyarrow as pa
 from jomap.core.arrays import Floats
 from jomap.core.statistics import Z_90
 from jomap.estimation.smoother.level import Level
+from jomap.priors.fit import Priors
 from jomap.scale.calibration import Calibration
 from jomap.site.configuration import DayConfig
+from jomap.trajectories.passages import LineTraffic
 
 
-def calibration_rows(config: DayConfig, calibration: Calibration, level: Level, run_id: str) -> pa.Table:
-    size, geometry = len(config.movements), calibration.geometry
+def calibration_rows(
+    config: DayConfig,
+    calibration: Calibration,
+    level: Level,
+    priors: Priors,
+    traffic: Sequence[LineTraffic],
+    run_id: str,
+) -> pa.Table:
+    """`traffic` is by movement."""
+    size, geometry, discharge = len(config.movements), calibration.geometry, priors.discharge
+    weights = priors.cv_count + 1e-9
+    speeds_mps = [
+        round(float(np.median(one.passages.free_speed_mps)), 1) if len(one.passages.turn) else None for one in traffic
+    ]
     return pa.table({
         "intersection_id": pa.repeat(config.intersection_id, size),
         "service_date": pa.repeat(config.day.date, size),
@@ -32,6 +47,9 @@ def calibration_rows(config: DayConfig, calibration: Calibration, level: Level, 
         "lane_use_source": calibration.lane_use.source,
         "signals_pooled": pa.repeat(calibration.signals, size),
         "run_id": pa.repeat(run_id, size),
+        "saturation_flow_vphpl": (3600 * np.average(discharge.saturation_vps, axis=0, weights=weights)).round(),
+        "lost_time_s": np.average(discharge.lost_time_s, axis=0, weights=weights).round(1),
+        "free_speed_mps": pa.array(speeds_mps, pa.float64()),
     })  # fmt: skip
 
 

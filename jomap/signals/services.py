@@ -32,6 +32,7 @@ class Services:
     yellow_start_s: Floats
     red_start_s: Floats
     repaired: Bools
+    cleared_s: Floats
 
 
 def find_services(events: Events, kind: str, number: int) -> Services:
@@ -49,7 +50,7 @@ def find_services(events: Events, kind: str, number: int) -> Services:
     red[:-1] = np.where(green[1:] < red[:-1], green[1:], red[:-1])  # Green came back during the yellow.
     repaired |= np.isnan(yellow)
     yellow = np.where(np.isnan(yellow), np.fmax(red - yellow_s, np.where(np.isnan(red), np.nan, green)), yellow)
-    return Services(green, yellow, red, repaired)
+    return Services(green, yellow, red, repaired, cleared)
 
 
 def _stage_times(events: Events, kind: str, number: int) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar
@@ -15,8 +15,18 @@ from jomap.core.service_day import ServiceDay, dates_between, local_date
 from jomap.errors import JomapError
 from jomap.settings import MethodSettings
 from jomap.site.queue_geometry import QueueGeometry
-from jomap.site.records import CalibrationCount, ClockOffset, Detector, Holiday, Intersection, Movement, TodPeriod
+from jomap.site.records import (
+    CalibrationCount,
+    ClockOffset,
+    Detector,
+    Holiday,
+    Intersection,
+    Movement,
+    Phase,
+    TodPeriod,
+)
 from jomap.site.rivals import LineMap, Rival, rivals_of
+from jomap.site.upstream import Cut, Feeder, cut_at_stop_lines
 
 _DEFAULT_PERIOD_HOURS = {"weekday": (0, 6, 9, 15, 19, 24), "weekend": (0, 8, 20, 24)}
 """Where the default periods start and end. Assumed: the usual plans of night, peaks, midday and evening."""
@@ -50,7 +60,8 @@ class DayConfig:
     method: MethodSettings
     detectors: tuple[Detector, ...] = ()
     movements_nearby: Sequence[Sequence[Movement]] = ()
-    """As in `SiteConfig`. Only those that hold on the date, and whose lines are rivals, matter."""
+    """As in `SiteConfig`. Only those that hold on the date, and whose lines are rivals or end on its own, matter."""
+    feeders: tuple[Feeder, ...] = ()
 
     @cached_property
     def layout(self) -> str:
@@ -70,7 +81,8 @@ class DayConfig:
             self.kind,
             self.clock_offsets_s,
             channels,
-            [*self.rivals.values()],
+            [*self.rivals.values(), *((wkt, cut.length_m) for wkt, cut in self.cuts.items())],
+            self.feeders,
         )
         method = self.method.model_dump(exclude={"history_days"})
         # The day's span is in it, as a new release of tzdata can move a day.
@@ -92,8 +104,21 @@ class DayConfig:
     @cached_property
     def rivals(self) -> dict[str, tuple[Rival, ...]]:
         """For each line, those that compete with it for passages."""
-        others = [one for rows in self.movements_nearby for one in _movements_on(rows, self.day.date)]
+        others = [one for rows in self.movements_nearby for one in movements_on(rows, self.day.date)]
         return {wkt: rivals_of(wkt, self.movements, others) for wkt in self.lines}
+
+    @cached_property
+    def cuts(self) -> dict[str, Cut]:
+        """For each line that runs back through another stop line, where it is followed from."""
+        nearby = [one for rows in self.movements_nearby for one in movements_on(rows, self.day.date)]
+        cuts = {}
+        for wkt in self.lines:
+            own, others = {one.approach for one in self.movements_beside(wkt)}, defaultdict(list)
+            for one in (*(one for one in self.movements if one.approach not in own), *nearby):
+                others[one.intersection_id].append(one.approach_wkt)
+            if cut := cut_at_stop_lines(wkt, others):
+                cuts[wkt] = cut
+        return cuts
 
     @cached_property
     def line_of_movement(self) -> Ints:
@@ -146,6 +171,8 @@ class SiteConfig:
     calibration_counts: Sequence[CalibrationCount] = ()
     movements_nearby: Sequence[Sequence[Movement]] = ()
     """Those of each signal that lies close by."""
+    phases: Sequence[Phase] = ()
+    feeders_on: Callable[[date], tuple[Feeder, ...]] | None = field(default=None, compare=False)
 
     @property
     def id(self) -> str:
@@ -154,6 +181,12 @@ class SiteConfig:
     def is_retired_on(self, day: date) -> bool:
         """Whether it has had movements, and all of them ended before this date."""
         return bool(self.movements) and all((one.valid_to or date.max) < day for one in self.movements)
+
+    def phases_on(self, day: date) -> list[Phase]:
+        """A phase's newest rows replace its older ones."""
+        holding = [phase for phase in self.phases if phase.holds_on(day)]
+        since = {one.phase: one.since for one in sorted(holding, key=lambda one: one.since)}
+        return [one for one in dict.fromkeys(holding) if one.since == since[one.phase]]
 
     def kind_of(self, day: date) -> str:
         return "weekend" if day.weekday() >= 5 or any(h.date == day for h in self.holidays) else "weekday"
@@ -165,7 +198,7 @@ class SiteConfig:
 
     def _on(self, day: date, method: MethodSettings) -> DayConfig:
         kind = self.kind_of(day)
-        movements = _movements_on(self.movements, day)
+        movements = movements_on(self.movements, day)
         periods = [period for period in self.tod_periods if period.holds_on(day) and period.days in ("all", kind)]
         periods.sort(key=lambda p: (p.since, p.days != "all", p.start_time, p.end_time, p.label))
         before_s, offset_s, after_s = (self._clock_offset_s(day + timedelta(days=step)) for step in (-1, 0, 1))
@@ -182,6 +215,7 @@ class SiteConfig:
             method=method,
             detectors=self._detectors_on(day),
             movements_nearby=self.movements_nearby,
+            feeders=self.feeders_on(day) if self.feeders_on else (),
         )
 
     def history_of(self, today: DayConfig) -> list[DayConfig]:
@@ -233,7 +267,7 @@ class SiteConfig:
         return max(holding, key=lambda offset: offset.since).offset_s if holding else 0.0
 
 
-def _movements_on(movements: Sequence[Movement], day: date) -> tuple[Movement, ...]:
+def movements_on(movements: Sequence[Movement], day: date) -> tuple[Movement, ...]:
     """A newer row replaces an older one with which it shares a turn, even if that was left open-ended."""
     kept: list[Movement] = []
     for movement in sorted(movements, key=lambda m: m.since, reverse=True):
@@ -276,7 +310,7 @@ def site_configs(tables: Mapping[str, Sequence[Any]]) -> dict[str, SiteConfig]:
     """Group validated records, keyed by table name, by intersection."""
     grouped: dict[str | None, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
     for table, records in tables.items():
-        for record in records if table != "intersections" else ():
+        for record in records if table not in ("intersections", "links") else ():
             grouped[record.intersection_id][table].append(record)
     line_map = LineMap(
         {name: {one.approach_wkt for one in rows["movements"]} for name, rows in grouped.items() if name}
@@ -286,5 +320,5 @@ def site_configs(tables: Mapping[str, Sequence[Any]]) -> dict[str, SiteConfig]:
         rows = grouped[intersection.intersection_id]
         rows["holidays"] += grouped[None]["holidays"]
         rows["movements_nearby"] = [grouped[name]["movements"] for name in line_map.near(intersection.intersection_id)]
-        sites[intersection.intersection_id] = SiteConfig(intersection, **rows)
+        sites[intersection.intersection_id] = SiteConfig(intersection, feeders_on=None, **rows)
     return sites

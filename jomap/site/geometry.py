@@ -1,6 +1,6 @@
 """Approach lines in metres."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Self
 
@@ -15,6 +15,8 @@ _ECCENTRICITY_SQUARED = 0.00669438
 """Of the WGS84 ellipsoid."""
 EARTH_RADIUS_M = 6_371_000
 """The mean, for distances on a sphere."""
+BEND_PER_M = 0.15
+"""How far a road may stray to the side for each metre of it that is not drawn. Assumed: a slight bend."""
 _SIMPLIFY_M = 0.25
 """Numerical: vertices that move a line by less than this only slow the projection."""
 _HEADING_BASE_M = 20
@@ -25,6 +27,22 @@ def on_globe_m(lon_lat: Floats) -> Floats:
     """Rows of degrees as points in space, between which short distances are those on the ground."""
     lon, lat = np.radians(lon_lat).T
     return EARTH_RADIUS_M * np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], np.float64).T
+
+
+def along_m(vertices_m: Floats) -> Floats:
+    """Each vertex's distance from the first."""
+    return np.asarray(np.r_[0, np.cumsum(np.hypot(*np.diff(vertices_m, axis=0).T))])
+
+
+def stretch(vertices_m: Floats, start_m: float, end_m: float) -> Floats:
+    """The vertices of a line between two distances along it."""
+    at_m, start_m = along_m(vertices_m), max(start_m, 0)
+    kept_m = np.r_[start_m, at_m[(at_m > start_m + _SIMPLIFY_M) & (at_m < end_m - _SIMPLIFY_M)], end_m]
+    return np.column_stack([np.interp(kept_m, at_m, axis) for axis in vertices_m.T])
+
+
+def angle_between_deg(one: Floats | float, other: Floats | float) -> Floats:
+    return np.asarray(np.abs((np.subtract(one, other) + 180) % 360 - 180))
 
 
 @dataclass(frozen=True)
@@ -65,6 +83,11 @@ class ApproachLine:
         line = shapely.simplify(shapely.LineString(np.column_stack(plane.to_metres(*lon_lat.T))), _SIMPLIFY_M)
         behind = shapely.get_coordinates(line.interpolate(max(line.length - _HEADING_BASE_M, 0)))[0]
         return cls(plane, shapely.get_coordinates(line), line.length, -behind / np.hypot(*behind))
+
+    def last(self, length_m: float) -> Self:
+        """The part that lies within this of the stop line."""
+        vertices_m = stretch(self.vertices_m, self.length_m - length_m, self.length_m)
+        return replace(self, vertices_m=vertices_m, length_m=min(length_m, self.length_m))
 
     def locate(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
         """Each point's distance before the stop line along the line (negative past it), and to the left of it."""

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 import shapely
 
-from jomap.core.arrays import Floats, Ints
+from jomap.core.arrays import Bools, Floats, Ints
 from jomap.site.geometry import Plane, approach_line
 from jomap.site.records import Movement
 
@@ -29,13 +29,17 @@ _SIDE_REACH_M = 70
 
 @dataclass(frozen=True, eq=False)
 class Area:
-    """The grid cells whose points an intersection reads, and the box around them."""
+    """The points that an intersection reads are those in these grid cells, and in this box."""
 
     cells: Ints
     west: float
     south: float
     east: float
     north: float
+
+    def holds(self, lon: Floats, lat: Floats) -> Bools:
+        """Of points that lie in its cells."""
+        return (lon >= self.west) & (lon <= self.east) & (lat >= self.south) & (lat <= self.north)
 
 
 def grid_cell(lon: Floats, lat: Floats) -> Ints:
@@ -61,6 +65,14 @@ def area_around_lines(wkts: tuple[str, ...]) -> Area:
         reach = shapely.LineString(line.vertices_m).buffer(_SIDE_REACH_M) | shapely.Point(0, 0).buffer(EXIT_REACH_M)
         shapes.append(shapely.transform(reach, line.plane.to_degrees))
     return _covering(shapely.union_all(shapes))
+
+
+@lru_cache(maxsize=64)
+def area_at_stop_lines(wkts: tuple[str, ...], reach_m: float) -> Area:
+    """Its box is tighter than its cells. Up to EXIT_REACH_M, those all lie in the lines' own area."""
+    circle = shapely.Point(0, 0).buffer(reach_m)
+    shape = shapely.union_all([shapely.transform(circle, approach_line(wkt).plane.to_degrees) for wkt in wkts])
+    return Area(_covering(shape).cells, *map(float, shapely.bounds(shape)))
 
 
 def area_around_point(centre: Plane, radius_m: float) -> Area:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date, time
+from math import ceil
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -86,6 +87,7 @@ class Intersection(Record):
     lon: float | None = Field(default=None, ge=-180, le=180)
     jam_spacing_m: JamSpacing = None
     synchro_id: int | None = Field(default=None, ge=1, lt=2**31)
+    attribution: Label | None = None
 
     @field_validator("lat")
     @classmethod
@@ -105,6 +107,9 @@ class Movement(Dated):
     permissive_phase: int | None = Field(default=None, ge=1, le=255)
     jam_spacing_m: JamSpacing = None
     exit_wkt: str | None = None
+    lanes_confidence: float | None = Field(default=None, ge=0, le=1)
+    storage_m: float | None = Field(default=None, gt=0, le=2_000)
+    attribution: Label | None = None
 
     @property
     def label(self) -> str:
@@ -129,20 +134,22 @@ class Movement(Dated):
     @field_validator("approach_wkt")
     @classmethod
     def _one_line(cls, wkt: str) -> str:
-        wkt, line = _read_lines(wkt)
-        if isinstance(line, shapely.MultiLineString):
-            line = shapely.line_merge(line, directed=True)
-            if line.geom_type != "LineString":
-                raise ValueError("the parts of the line do not join end to start. Draw it as one line")
-            return shapely.force_2d(line).wkt
-        return (
-            shapely.LineString(shapely.get_coordinates(line)).wkt if shapely.has_z(line) or "M" in wkt.upper() else wkt
-        )
+        return _read_one_line(wkt)
 
     @field_validator("exit_wkt")
     @classmethod
     def _a_line_for_each_exit(cls, wkt: str) -> str:
         return _read_lines(wkt)[0]
+
+
+def _read_one_line(wkt: str) -> str:
+    wkt, line = _read_lines(wkt)
+    if isinstance(line, shapely.MultiLineString):
+        line = shapely.line_merge(line, directed=True)
+        if line.geom_type != "LineString":
+            raise ValueError("the parts of the line do not join end to start. Draw it as one line")
+        return shapely.force_2d(line).wkt
+    return shapely.LineString(shapely.get_coordinates(line)).wkt if shapely.has_z(line) or "M" in wkt.upper() else wkt
 
 
 def _read_lines(wkt: str) -> tuple[str, shapely.Geometry]:
@@ -163,6 +170,33 @@ def _read_lines(wkt: str) -> tuple[str, shapely.Geometry]:
     if not 0 < line.length <= MAX_LINE_DEGREES:
         raise ValueError("the line must be longer than zero and shorter than about 10 km")
     return wkt, line
+
+
+class Link(Record):
+    """One direction of the road between two neighbouring signals."""
+
+    from_intersection_id: Label
+    to_intersection_id: Label
+    line_wkt: str
+    name: Label | None = None
+    length_m: float | None = Field(default=None, gt=0, le=20_000)
+    speed_limit_mps: float | None = Field(default=None, ge=1, le=45)
+    attribution: Label | None = None
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        return self.from_intersection_id, self.to_intersection_id
+
+    @field_validator("line_wkt")
+    @classmethod
+    def _one_line(cls, wkt: str) -> str:
+        return _read_one_line(wkt)
+
+    @model_validator(mode="after")
+    def _two_signals(self) -> Self:
+        if self.from_intersection_id == self.to_intersection_id:
+            raise ValueError("a link must lead from one signal to another")
+        return self
 
 
 class TodPeriod(Dated):
@@ -194,6 +228,28 @@ class TodPeriod(Dated):
     @property
     def label(self) -> str:
         return self.name or f"{self.start_time}-{self.end_time}"
+
+
+class Phase(Dated):
+    """A row that contradicts another is stored all the same, and only keeps its signal from being retimed."""
+
+    phase: int = Field(ge=1, le=255)
+    ring: int = Field(ge=1, le=16)
+    barrier: int = Field(ge=1, le=32)
+    min_green_s: float = Field(ge=0, le=300)
+    yellow_s: float = Field(ge=0, le=30)
+    red_clearance_s: float = Field(ge=0, le=60)
+    min_split_s: float = Field(ge=0, le=300)
+    coordinated: bool
+
+    @property
+    def clearance_s(self) -> float:
+        return self.yellow_s + self.red_clearance_s
+
+    @property
+    def least_split_s(self) -> int:
+        """In whole seconds."""
+        return ceil(round(max(self.min_split_s, self.min_green_s + self.clearance_s), 3))
 
 
 class Holiday(Record):
@@ -245,4 +301,6 @@ RECORDS: dict[str, type[Record]] = {
     "holidays": Holiday,
     "clock_offsets": ClockOffset,
     "detectors": Detector,
+    "links": Link,
+    "phases": Phase,
 }

@@ -44,7 +44,7 @@ def rivals_of(wkt: str, own: Sequence[Movement], others: Sequence[Movement]) -> 
         by_line.setdefault(movement.approach_wkt, []).append(movement)
     rivals = []
     for other_wkt, movements in sorted(by_line.items()):
-        apart_m, is_level = _beside(wkt, other_wkt)
+        apart_m, is_level = beside(wkt, other_wkt)
         if apart_m > (0 if is_level else _LANE_M * sum(one.lanes for one in (*on_line, *movements)) / 2):
             listed = "".join(turn for turn in TURNS if any(turn in one.turns for one in movements))
             rivals.append(Rival(other_wkt, apart_m, listed if is_level else TURNS))
@@ -52,7 +52,7 @@ def rivals_of(wkt: str, own: Sequence[Movement], others: Sequence[Movement]) -> 
 
 
 @lru_cache(maxsize=16_384)
-def _beside(wkt: str, other_wkt: str) -> tuple[float, bool]:
+def beside(wkt: str, other_wkt: str) -> tuple[float, bool]:
     """How far to the side the other line passes this one's stop line, or 0; and whether their stop lines are level."""
     line, other = approach_line(wkt), approach_line(other_wkt)
     before_m, left_m = _seen_from(other, line, np.outer([0, -_BASE_M], line.heading))

@@ -1,21 +1,29 @@
 """Read and replace the configuration tables."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
 
 from psycopg2 import sql
 
 from jomap.errors import JomapError
 from jomap.settings import CountsSource, DetectorsSource
 from jomap.site.configuration import SiteConfig, refuse_shared_turns, site_configs
-from jomap.site.records import RECORDS, Movement
+from jomap.site.records import RECORDS, Link, Movement
 from jomap.site.rivals import LineMap
-from jomap.store.connection import DatabaseUnavailable, Session
-from jomap.store.mapped_calibration import MappedCounts, MappedDetectors
+from jomap.store.server.connection import DatabaseUnavailable, Session
+from jomap.store.sources.mapped_calibration import MappedCounts, MappedDetectors
+
+if TYPE_CHECKING:
+    from jomap.network.feeders import Feeders
+
+_SITE_TABLES = [table for table in RECORDS if table not in ("detectors", "links")]
+_NEIGHBOURS_KEPT = 1_024
+"""Numerical: more signals than lie within a link's reach of one area."""
 
 
 def intersection_ids(session: Session, wanted: Sequence[str] = ()) -> list[str]:
@@ -62,7 +70,7 @@ class SiteReader:
         `dates` are the first and the last that will be read, history included. They spare reading years of counts.
         """
         with self._session.transaction("ISOLATION LEVEL REPEATABLE READ"):
-            tables = {table: self._records(table, intersection_id) for table in RECORDS if table != "detectors"}
+            tables = {table: self._records(table, intersection_id) for table in _SITE_TABLES}
             if needs_movements and not tables["movements"]:
                 raise JomapError(f"intersection {intersection_id} has no rows in movements")
             timezone = tables["intersections"][0].timezone
@@ -70,16 +78,28 @@ class SiteReader:
             tables["calibration_counts"] = self._counts.read(intersection_id, timezone, dates)
             nearby = [self._sound_movements(other) for other in self.line_map.near(intersection_id)]
         refuse_shared_turns(tables["movements"], ["table movements"] * len(tables["movements"]))
-        return replace(site_configs(tables)[intersection_id], movements_nearby=nearby)
+        feeders_on = self._feeders.of(intersection_id)
+        return replace(site_configs(tables)[intersection_id], movements_nearby=nearby, feeders_on=feeders_on)
 
     @cached_property
     def line_map(self) -> LineMap:
         return line_map(self._session)
 
+    @cached_property
+    def _feeders(self) -> "Feeders":
+        from jomap.network.feeders import Feeders  # scipy is slow to import, and a load needs none of it.
+
+        return Feeders(
+            self.line_map.places, lru_cache(_NEIGHBOURS_KEPT)(self._sound_movements), given_links(self._session)
+        )
+
+    def movements(self, intersection_id: str) -> list[Movement]:
+        return self._records("movements", intersection_id)
+
     def _sound_movements(self, intersection_id: str) -> list[Movement]:
         """A signal whose configuration is broken fails alone, in its own run."""
         try:
-            return self._records("movements", intersection_id)
+            return self.movements(intersection_id)
         except DatabaseUnavailable:
             raise
         except JomapError:
@@ -90,6 +110,19 @@ class SiteReader:
         query = sql.SQL("SELECT to_json(t) AS row FROM {} t WHERE intersection_id = %s OR intersection_id IS NULL")
         rows = self._session.rows(query.format(sql.Identifier("jomap", table)), [intersection_id])
         return [RECORDS[table].parse(row["row"], _place(table, row["row"])) for row in rows]
+
+
+def given_links(session: Session) -> list[Link]:
+    """Without any row that was written straight into the table and is broken, which gets a warning."""
+    links = []
+    for row in session.rows("SELECT * FROM jomap.links"):
+        try:
+            links.append(
+                Link.parse(dict(row), f"table links, row ({row['from_intersection_id']}, {row['to_intersection_id']})")
+            )
+        except JomapError as error:
+            logging.getLogger(__name__).warning("Left out: %s", error)
+    return links
 
 
 def read_site(session: Session, intersection_id: str, needs_movements: bool = True) -> SiteConfig:
@@ -119,6 +152,9 @@ def write_configuration(session: Session, tables: Mapping[str, Sequence[Any]]) -
                 "WHERE h.date = n.date AND h.intersection_id IS NOT DISTINCT FROM n.intersection_id",
                 [rows],
             )
+        elif table == "links":
+            ids = [record.to_intersection_id for record in records]
+            session.execute("DELETE FROM jomap.links WHERE to_intersection_id = ANY(%s)", [ids])
         else:
             since: dict[str, date] = defaultdict(lambda: date.max)
             for record in records:

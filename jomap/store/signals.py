@@ -4,16 +4,19 @@ from psycopg2 import sql
 
 from jomap.errors import JomapError
 from jomap.site.records import Intersection
-from jomap.store.changes import CHANGING_SOURCES
-from jomap.store.connection import Session
-from jomap.store.days import RESULT_TABLES
+from jomap.store.results.days import RESULT_TABLES
+from jomap.store.results.retiming import RETIMING_TABLES
+from jomap.store.server.connection import Session
+from jomap.store.sources.changes import CHANGING_SOURCES
 
-# The quarter-hours come before the cycles, whose triggers would otherwise make those of the new id twice.
+# The cycles' triggers read the movements, and would make the quarter-hours and legs of the new id twice.
 SIGNAL_TABLES = (
-    "stored_quarter_hours", *RESULT_TABLES, "runs", "day_summaries", "prepared_days", "pooled_scales", "signal_events",
-    "calibration_counts", "detectors", "clock_offsets", "holidays", "tod_periods", "movements", "intersections",
+    "movements", "stored_quarter_hours", "leg_days", *RESULT_TABLES, "runs", "day_summaries", "prepared_days",
+    "pooled_scales", "signal_events", *RETIMING_TABLES, "phases", "calibration_counts", "detectors", "clock_offsets",
+    "holidays", "tod_periods", "intersections",
 )  # fmt: skip
 _LOG = "signal_events"
+_FILED_LOG = "source = 'signal_events' AND place = %s"
 
 
 def rename_signal(session: Session, old: str, new: str, dry_run: bool = False) -> dict[str, int]:
@@ -34,6 +37,13 @@ def rename_signal(session: Session, old: str, new: str, dry_run: bool = False) -
         for table in (one for one in rows if one != "intersections"):
             update = sql.SQL("UPDATE {} SET intersection_id = %s WHERE intersection_id = %s")
             session.execute(update.format(sql.Identifier("jomap", table)), [new, old])
+        session.execute("UPDATE jomap.retiming_signals SET group_id = %s WHERE group_id = %s", [new, old])
+        session.execute(
+            "UPDATE jomap.link_times SET from_intersection_id = %s WHERE from_intersection_id = %s", [new, old]
+        )
+        session.execute(f"UPDATE jomap.lake_parts SET place = %s WHERE {_FILED_LOG}", [new, old])
+        for end in ("from_intersection_id", "to_intersection_id"):
+            session.execute(f"UPDATE jomap.links SET {end} = %s WHERE {end} = %s", [new, old])
         session.execute("DELETE FROM jomap.intersections WHERE intersection_id = %s", [old])
     return rows
 
@@ -46,6 +56,8 @@ def remove_signal(session: Session, intersection_id: str, dry_run: bool = False)
         for table in () if dry_run else rows:
             delete = sql.SQL("DELETE FROM {} WHERE intersection_id = %s")
             session.execute(delete.format(sql.Identifier("jomap", table)), [intersection_id])
+        if not dry_run:
+            session.execute("DELETE FROM jomap.link_times WHERE from_intersection_id = %s", [intersection_id])
     return rows
 
 
@@ -63,4 +75,7 @@ def _rows_of(session: Session, intersection_id: str) -> dict[str, int]:
     rows = {
         table: session.value(count.format(sql.Identifier("jomap", table)), [intersection_id]) for table in SIGNAL_TABLES
     }
+    rows[_LOG] += session.value(
+        f"SELECT coalesce(sum(rows), 0) FROM jomap.lake_parts WHERE {_FILED_LOG}", [intersection_id]
+    )
     return {table: count for table, count in rows.items() if count}

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
-from jomap.files.site_names import SiteNames
+from jomap.files.synchro.site_names import SiteNames
 from jomap.site.records import Intersection, Movement
-from jomap.store.connection import Session
+from jomap.store.server.connection import Session
 
 
 def stored_site_names(session: Session, loading: Mapping[str, Sequence[Any]] | None = None) -> SiteNames:

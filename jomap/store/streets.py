@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
-from jomap.store.connection import Session
+from jomap.store.server.connection import Session
 
 
 def places(session: Session) -> list[dict[str, Any]]:
@@ -34,3 +34,11 @@ def corridor_tracks(session: Session, ids: Sequence[str], day: date) -> list[dic
         "FROM jomap.corridor_tracks t WHERE intersection_id = ANY(%s) AND service_date = %s ORDER BY window_start"
     )
     return session.rows(query, [list(ids), day])
+
+
+def attributions(session: Session) -> list[str]:
+    """The credits that the sources of the places and lines ask for."""
+    query = " UNION ".join(
+        f"SELECT attribution FROM jomap.{table}" for table in ("intersections", "movements", "links")
+    )
+    return sorted(filter(None, (row["attribution"] for row in session.rows(query))))

@@ -1,7 +1,9 @@
 """Find the roads by which tracks come into an intersection, and draw a line down each."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import Self
 
 import numpy as np
 import shapely
@@ -10,10 +12,14 @@ from scipy.optimize import linear_sum_assignment
 from jomap.core.arrays import Floats, Ints
 from jomap.core.kernels import kernel
 from jomap.feeds.rows import Points
-from jomap.site.geometry import ApproachLine, Plane
+from jomap.site.geometry import ApproachLine, Plane, along_m, angle_between_deg, stretch
 from jomap.site.grid import SEARCH_REACH_M
 
 FEWEST_TRACKS = 3
+_USUAL_SETBACK_M = 15  # From the middle of a junction to its stop lines.
+_PAST_SIGNAL_M = 10  # From the middle of the junction before, so clear of the queues on its cross street.
+_SHORTEST_M = 12  # Room for two vehicles.
+_SAME_WAY_DEG = 20  # Approaches that are so parallel share a direction.
 _RINGS_M = np.arange(50.0, SEARCH_REACH_M, 20)  # The first lies outside the turning paths of a large junction.
 _LEG_RING = 2  # At 90 m the legs are well apart, and few tracks have yet to join.
 _THROUGH_CENTRE_M = 40  # Half a wide road, and a centre point that is 20 m off.
@@ -28,31 +34,55 @@ _DIAGONAL_HANDICAP_DEG = 25  # So a road up to 35 degrees off north is still NB.
 
 @dataclass(frozen=True)
 class Approach:
-    """A path in the direction of travel that ends abreast of the middle of the junction."""
+    """A path in the direction of travel that runs on into the junction."""
 
     plane: Plane
     path: shapely.LineString
     tracks: int
+    setback_m: float = _USUAL_SETBACK_M
+    """From the path's end back to the stop line."""
+    begins_at_signal: bool = False
+    direction_m: float = 20
+    """The last stretch, which gives its direction."""
 
     @property
     def bearing_deg(self) -> float:
-        return float(np.degrees(np.arctan2(*self.line(0).heading)) % 360)
+        east_m, north_m = self.plane.to_metres(*self.lon_lat(self.direction_m)[[0, -1]].T)
+        return float(np.degrees(np.arctan2(east_m[1] - east_m[0], north_m[1] - north_m[0])) % 360)
 
-    def line(self, setback_m: float, length_m: float = SEARCH_REACH_M) -> ApproachLine:
-        return ApproachLine.through(self.lon_lat(setback_m, length_m))
+    def lon_lat(self, length_m: float = SEARCH_REACH_M) -> Floats:
+        """The part of the path that ends at the stop line."""
+        end_m = self.path.length - self.setback_m
+        return self.plane.to_degrees(stretch(shapely.get_coordinates(self.path), end_m - length_m, end_m))
 
-    def lon_lat(self, setback_m: float, length_m: float) -> Floats:
-        """The part of the path that ends `setback_m` before the middle."""
-        vertices = shapely.get_coordinates(self.path)
-        along_m = np.r_[0, np.cumsum(np.hypot(*np.diff(vertices, axis=0).T))]
-        end_m = along_m[-1] - setback_m
-        start_m = max(end_m - length_m, 0)
-        kept_m = np.r_[start_m, along_m[(along_m > start_m + 1) & (along_m < end_m - 1)], end_m]
-        return self.plane.to_degrees(np.column_stack([np.interp(kept_m, along_m, axis) for axis in vertices.T]))
+    def is_like(self, other: "Approach") -> bool:
+        """Whether the two come from one direction, or along one road."""
+        before_m, left_m = ApproachLine.through(other.lon_lat()).locate(*self.lon_lat(_RINGS_M[0])[:1].T.copy())
+        is_on_it = before_m[0] > 0 and abs(left_m[0]) < _HALF_ROAD_M
+        return bool(is_on_it or angle_between_deg(self.bearing_deg, other.bearing_deg) < _SHARPEST_BEND_DEG)
+
+    def with_stop_line_moved(self, upstream_m: float) -> Self:
+        return replace(self, setback_m=float(np.clip(self.setback_m + upstream_m, 0, self.path.length - _SHORTEST_M)))
+
+    def moved_left(self, left_m: float) -> Self:
+        vertices_m = shapely.get_coordinates(self.path.simplify(0.1))
+        ways = np.diff(vertices_m, axis=0) / np.diff(along_m(vertices_m))[:, None]
+        ways = (np.vstack([ways[:1], ways]) + np.vstack([ways, ways[-1:]])) / 2
+        return replace(self, path=shapely.LineString(vertices_m + left_m * ways[:, ::-1] * (-1, 1)))
+
+    def after(self, signals: Floats) -> Self:
+        """From where it leaves the last of these signals that it passes. They are longitudes and latitudes."""
+        places = np.asarray(shapely.points(*self.plane.to_metres(*signals.T)))
+        at_m = shapely.line_locate_point(self.path, places[shapely.distance(self.path, places) < _MISS_M])
+        at_m = at_m[at_m < self.path.length - self.setback_m - _SHORTEST_M - _PAST_SIGNAL_M]
+        if not len(at_m):
+            return self
+        vertices_m = stretch(shapely.get_coordinates(self.path), at_m.max() + _PAST_SIGNAL_M, self.path.length)
+        return replace(self, path=shapely.LineString(vertices_m), begins_at_signal=True)
 
 
-def find_approaches(points: Points, centre: Plane) -> dict[str, Approach]:
-    """By label, clockwise from NB. `points` must be cleaned."""
+def find_approaches(points: Points, centre: Plane) -> list[Approach]:
+    """The busiest first. `points` must be cleaned."""
     for _ in range(2):  # The second time, around where the roads were seen to meet.
         plane = centre
         x, y = plane.to_metres(points.lon, points.lat)
@@ -61,15 +91,25 @@ def find_approaches(points: Points, centre: Plane) -> dict[str, Approach]:
         legs = [(path, tracks) for path, tracks in legs if len(path) > _LEG_RING]
         middle_m, kept = _meeting_point([path for path, _ in legs])
         centre = Plane(*plane.to_degrees(middle_m))
-    approaches = [Approach(plane, _to_middle(legs[i][0], middle_m), legs[i][1]) for i in kept[: len(_COMPASS)]]
-    bearings_deg = np.array([approach.bearing_deg for approach in approaches])
-    cost = angle_between_deg(np.arange(8.0)[:, None] * 45, bearings_deg)
+    return [Approach(plane, _to_middle(legs[i][0], middle_m), legs[i][1]) for i in kept]
+
+
+def compass_labels(bearings_deg: Sequence[float]) -> dict[str, int]:
+    """Each one's index by its label, clockwise from NB. Of several that run one way, the later get NB2 and so on."""
+    ways: list[list[int]] = []
+    for index, bearing_deg in enumerate(bearings_deg):
+        off_deg = angle_between_deg(np.array([bearings_deg[way[0]] for way in ways]), bearing_deg)
+        if ways and (off_deg.min() < _SAME_WAY_DEG or len(ways) == len(_COMPASS)):
+            ways[off_deg.argmin()].append(index)
+        else:
+            ways.append([index])
+    cost = angle_between_deg(np.arange(8.0)[:, None] * 45, np.array([bearings_deg[way[0]] for way in ways]))
     cost[1::2] += _DIAGONAL_HANDICAP_DEG
-    return {_COMPASS[label]: approaches[i] for label, i in zip(*linear_sum_assignment(cost), strict=True)}
-
-
-def angle_between_deg(one: Floats | float, other: Floats | float) -> Floats:
-    return np.asarray(np.abs((np.subtract(one, other) + 180) % 360 - 180))
+    return {
+        _COMPASS[label] + str(place + 1) * bool(place): index
+        for label, way in zip(*linear_sum_assignment(cost), strict=True)
+        for place, index in enumerate(ways[way])
+    }
 
 
 @kernel

@@ -3,17 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from jomap.files.compass import direction_named
-from jomap.files.utdf_model import ModelNode
+from jomap.files.synchro.compass import direction_named
+from jomap.files.synchro.model import ModelNode
 from jomap.signals.phase_fit import Signal
 from jomap.site.records import TURNS, ordered_turns
 from jomap.suggest.drafts import Draft
 from jomap.suggest.lane_groups import TURN_NAMES, Junction
 from jomap.suggest.model_directions import match_directions
 from jomap.suggest.model_lanes import ModelGroup, lane_groups
-from jomap.trajectories.passages import LineTraffic
 
 _NAMES = {"U": "U-turn", **TURN_NAMES}
 _FEWEST_CVS, _STRAY_SHARE = 2, 0.005
@@ -27,19 +24,27 @@ class PlacedNode:
     node: ModelNode
     turn_deg: float | None = None
     """What the model's bearings lack, if the places of its signals show it."""
+    is_found: bool = False
+    """By streets and layout, and not by a number that the user gave."""
+    doubt: str = ""
 
 
 class ModelJunction:
-    """`drafts` replace those of the tracks, and `notes` say what was left out or overruled."""
+    """`drafts` replace those that were `found`, and `notes` say what was left out or overruled.
+
+    `cvs` are by approach and turn, if there are tracks.
+    """
 
     def __init__(
-        self, placed: PlacedNode, found: Sequence[Draft], traffic: Mapping[str, LineTraffic], log: Junction | None
+        self,
+        placed: PlacedNode,
+        found: Sequence[Draft],
+        bearings_deg: Mapping[str, float],
+        cvs: Mapping[str, Mapping[str, int]] | None,
+        log: Junction | None,
     ) -> None:
-        self._found, self._log = found, log
-        self._cvs = {
-            name: {turn: int(one.passages.making(turn).sum()) for turn in TURNS} for name, one in traffic.items()
-        }
-        bearings_deg = {name: float(np.degrees(np.arctan2(*one.line.heading))) for name, one in traffic.items()}
+        self._found, self._log, self._has_tracks = found, log, cvs is not None
+        self._cvs = cvs or {name: dict.fromkeys(TURNS, 0) for name in bearings_deg}
         node = placed.node
         directions = match_directions(node, bearings_deg, self._cvs, placed.turn_deg)
         self.matched = set(directions)
@@ -47,13 +52,15 @@ class ModelJunction:
         if renamed := [f"{name} is its {one}" for name, one in directions.items() if direction_named(name) != one]:
             self.notes.append(f"node {node.number} names the approaches otherwise: {', '.join(renamed)}")
         for direction in sorted(node.approaches.keys() - directions.values()):
-            self.notes.append(f"no tracks come by the {direction} approach of node {node.number}, so it is left out")
+            self.notes.append(
+                f"no road was found for the {direction} approach of node {node.number}, so it is left out"
+            )
         groups = {name: lane_groups(node.approaches[direction]) for name, direction in directions.items()}
         self._is_renumbered = self._log_is_renumbered(groups)
         if self._is_renumbered:
             self.notes.append(f"the log does not use the phase numbers of node {node.number}, so it gets the log's")
         self.drafts: list[Draft] = []
-        for name in traffic:
+        for name in bearings_deg:
             if name in groups:
                 self.drafts += self._approach(name, groups[name])
             else:
@@ -64,7 +71,7 @@ class ModelJunction:
     def _log_is_renumbered(self, groups: Mapping[str, list[ModelGroup]]) -> bool:
         """Through movements show their phase best, so they decide where there are any."""
         tested = [
-            ("T" in group.turns, self._agrees(group, found))
+            ("T" in group.turns, self._agrees(group, found) or _serves(group, found.signal))
             for name, own in groups.items()
             for group in own
             if group.phase and (found := self._by_tracks(name, group.turns)) and found.signal
@@ -86,12 +93,15 @@ class ModelJunction:
         return signal == found.signal or yields_alike or self._log.may_obey(found.approach, letter, signal)
 
     def _is_made(self, name: str, letter: str) -> bool:
-        if any(one.approach == name and letter in one.turns for one in self._found):
-            return True
         cvs = self._cvs[name]
+        is_found = any(one.approach == name and letter in one.turns for one in self._found)
+        if is_found and (cvs[letter] or letter == "R"):
+            return True
         return letter != "U" and cvs[letter] >= max(_FEWEST_CVS, _STRAY_SHARE * sum(cvs.values()))
 
     def _approach(self, name: str, groups: list[ModelGroup]) -> list[Draft]:
+        if not self._has_tracks:
+            return [_as_modelled(name, group, group.turns) for group in groups]
         strange: dict[int, str] = dict.fromkeys(range(len(groups)), "")
         for letter in TURNS:
             if self._is_made(name, letter) and not any(letter in group.turns for group in groups):
@@ -112,18 +122,19 @@ class ModelJunction:
         found = self._by_tracks(name, made)
         if found and set(found.turns) - {"U"} != set(turns) - {"U"}:
             doubts.append(f"the tracks suggest the lane group {found.turns}")
-        draft = Draft(name, turns, doubts=tuple(doubts), model_lanes=min(group.lanes, _MOST_LANES))
+        draft = _doubting(_as_modelled(name, group, turns), *doubts)
         if group.is_free:
-            return replace(draft, is_free=True)
-        draft = replace(
-            draft, signal=Signal("phase", group.phase) if group.phase else None, permissive_phase=group.permissive_phase
-        )
+            return draft
         if not self._log:
             return _doubting(draft, "it looks free, but the model signals it") if found and found.is_free else draft
-        return self._tested(draft, group, found) if found else self._untested(draft, self._log, is_made=bool(made))
+        if found and found.signal:
+            return self._tested(draft, group, found)
+        return self._untested(draft, self._log, is_made=bool(made))
 
     def _tested(self, draft: Draft, group: ModelGroup, found: Draft) -> Draft:
         draft = replace(draft, confidence=found.confidence)
+        if group.further_phases and found.signal and _serves(group, found.signal) and not self._is_renumbered:
+            return replace(draft, signal=found.signal)
         if not self._is_renumbered and self._agrees(group, found):
             draft = _doubting(draft, *(doubt for doubt in found.doubts if "on red" in doubt))
             if "L" not in draft.turns or (self._log and ("phase", group.permissive_phase) in self._log.signals):
@@ -150,6 +161,27 @@ class ModelJunction:
             "phase in the log is not known"
         )
         return None
+
+
+def _as_modelled(name: str, group: ModelGroup, turns: str) -> Draft:
+    further = " and ".join(map(str, group.further_phases))
+    return Draft(
+        name,
+        turns,
+        Signal("phase", group.phase) if group.phase else None,
+        group.permissive_phase,
+        is_free=group.is_free,
+        doubts=(f"the model also serves it in phase {further}; give the overlap, if the log has one",) * bool(further),
+        model_lanes=min(group.lanes, _MOST_LANES),
+        model_storage_m=group.storage_m,
+    )
+
+
+def _serves(group: ModelGroup, signal: Signal) -> bool:
+    """Whether a group that runs in several phases may show as this: one of them, or an overlap of them."""
+    return bool(group.further_phases) and (
+        signal.kind == "overlap" or signal.number in (group.phase, *group.further_phases)
+    )
 
 
 def _doubting(draft: Draft, *doubts: str) -> Draft:

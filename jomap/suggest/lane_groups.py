@@ -18,7 +18,7 @@ from jomap.signals.phase_fit import (
     red_by_chance,
     score_signals,
 )
-from jomap.suggest.approaches import angle_between_deg
+from jomap.site.geometry import angle_between_deg
 from jomap.suggest.sides import gps_variance_m2, of_turns, own_lane_log_odds, sides_m
 from jomap.trajectories.passages import LineTraffic
 
@@ -59,6 +59,8 @@ class Junction:
         self._gps_m2 = gps_variance_m2(self.sides_m(name, letter) for name in traffic for letter in "LR")
         self._bearing_deg = {name: np.degrees(np.arctan2(*one.line.heading)) for name, one in traffic.items()}
         self.notes: list[str] = []
+        self.ungoverned = dict.fromkeys(traffic, "")
+        """By approach, the turns that obey no phase."""
         self._turns = {name: self._turns_seen(name) for name in traffic}
         self._scores = {
             (name, letter): score_signals(turn, signals)
@@ -120,9 +122,7 @@ class Junction:
             running = self._red_running(turn, group)
             ignored = _IGNORED_RIGHT_SHARE if group.turns == "R" else _IGNORED_SHARE
             if running > ignored or (group.turns == "R" and self._red_running(turn, group, rolling=True) > 0.25):
-                free = "it looks free, so list it as unsignalled to count it"
-                cause = free if group.turns == "R" else "is it signalled, and is the log's clock right?"
-                self.notes.append(f"{name}: the {TURN_NAMES[group.turns]} obeys no phase and is left out; {cause}")
+                self.ungoverned[name] += group.turns
                 continue
             group.confidence *= 1 - running / ignored
             if running > 0.15:
@@ -224,8 +224,11 @@ class Junction:
         """Where across the road the CVs of these turns came."""
         return of_turns(self._sides_m[name], self._traffic[name], turns)
 
+    def own_lane_log_odds(self, name: str, turns: str, beside: str) -> float:
+        return own_lane_log_odds(self.sides_m(name, turns), self.sides_m(name, beside), self._gps_m2)
+
     def _shares_lanes(self, name: str, group: PhasedGroup, host: PhasedGroup) -> bool:
         """Whether a turn that runs on the signal of `host` also queues with it."""
         beside = "T" if "T" in host.turns else host.turns
-        log_odds = own_lane_log_odds(self.sides_m(name, group.turns), self.sides_m(name, beside), self._gps_m2)
+        log_odds = self.own_lane_log_odds(name, group.turns, beside)
         return log_odds <= (0 if group.permissive_phase and "T" in beside else SHARED_LANE_LOG_ODDS)

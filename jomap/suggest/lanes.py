@@ -1,4 +1,4 @@
-"""Guess lane counts from three readings, each of which is rough alone.
+"""What the tracks say of lane counts, from three readings, each of which is rough alone.
 
 - The CVs ahead of a queued CV, for each rank of queue, are lanes × penetration. A signal has one penetration.
 - CVs that cross abreast are in different lanes.
@@ -14,18 +14,16 @@ import numpy as np
 from scipy.special import logsumexp
 
 from jomap.core.arrays import Floats
+from jomap.core.physics import LANE_WIDTH_M
 from jomap.core.service_day import ServiceDay
 from jomap.observation.observe import MovementObservation
 from jomap.priors.scale_evidence import pair_sums
 from jomap.scale.pairs import QueuePairs, poisson_likelihood
-from jomap.suggest.sides import LANE_WIDTH_M
+from jomap.suggest.lane_counts import THROUGH_PRIOR, TURN_PRIOR
 
 _LANES = np.arange(1, 6)
 """The counts that are tried. Assumed: hardly a movement has more."""
-_THROUGH_PRIOR = np.log([0.38, 0.4, 0.17, 0.04, 0.01])
-"""Assumed: most through movements have one lane or two."""
-_TURN_PRIOR = np.log([0.85, 0.14, 0.01, 1e-4, 1e-5])
-"""Assumed: most turns have one."""
+_THROUGH_PRIOR, _TURN_PRIOR = np.log(THROUGH_PRIOR), np.log(TURN_PRIOR)
 _PENETRATIONS = np.geomspace(0.003, 1, 80)
 """Numerical: those that are tried."""
 _GPS_VARIANCES_M2 = np.geomspace(0.25, 100, 80)
@@ -49,8 +47,8 @@ class LaneEvidence:
     """By turn, where across the road its CVs came."""
 
 
-def guess_lanes(groups: Sequence[LaneEvidence], day: ServiceDay) -> list[int]:
-    """For one intersection's movements. `day` is any of its dates."""
+def lane_likelihoods(groups: Sequence[LaneEvidence], day: ServiceDay) -> Floats:
+    """By movement of one intersection, and by lanes from one on. `day` is any of its dates."""
     prior = np.array([_THROUGH_PRIOR if "T" in one.observed.movement.turns else _TURN_PRIOR for one in groups])
     by_queues = _queue_fit(_queue_pairs([one.observed for one in groups], day))
     by_spread, by_turns = _spread_fit(groups)
@@ -58,7 +56,8 @@ def guess_lanes(groups: Sequence[LaneEvidence], day: ServiceDay) -> list[int]:
     fit = prior[:, :, None, None] + by_queues[:, :, :, None] + by_spread[:, :, None, :]
     each = logsumexp(fit, axis=1, keepdims=True)
     others = each.sum(axis=0) - each + by_turns
-    return [int(lanes) for lanes in _LANES[logsumexp(fit + others, axis=(2, 3)).argmax(axis=1)]]
+    log_likelihoods = logsumexp(fit + others, axis=(2, 3)) - prior
+    return np.asarray(np.exp(log_likelihoods - log_likelihoods.max(axis=1, keepdims=True)))
 
 
 def _queue_pairs(movements: list[MovementObservation], day: ServiceDay) -> QueuePairs:

@@ -6,9 +6,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from jomap.core.arrays import Floats
-from jomap.files.utdf_model import ModelApproach, ModelNode
-from jomap.site.geometry import Plane
-from jomap.suggest.approaches import angle_between_deg
+from jomap.files.synchro.model import ModelApproach, ModelNode
+from jomap.site.geometry import Plane, angle_between_deg
 
 _FARTHEST_DEG = 50
 """Assumed: a link may be drawn square where the road is skewed, but no farther off than this."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
-from jomap.files.utdf_model import ModelApproach, ModelTurn
+from jomap.files.synchro.model import ModelApproach, ModelTurn
 from jomap.site.records import TURNS
 
 
@@ -16,6 +16,9 @@ class ModelGroup:
     is_free: bool
     own_turns: str
     """Those under which the model lists the lanes."""
+    further_phases: tuple[int, ...] = ()
+    """Those in which its chief turn also runs, beyond the two that a movement can name."""
+    storage_m: float | None = None
 
 
 def lane_groups(approach: ModelApproach) -> list[ModelGroup]:
@@ -43,15 +46,20 @@ def lane_groups(approach: ModelApproach) -> list[ModelGroup]:
 def _group(turns: list[ModelTurn]) -> ModelGroup:
     lead = min(turns, key=lambda turn: ("TLRU".index(turn.turn[0]), not turn.lanes, len(turn.turn)))
     # A right turn's protected phase is an arrow beside another turn. Most of its green is the permitted one.
-    own = (lead.permitted_phase, lead.phase) if lead.turn[0] == "R" else (lead.phase, lead.permitted_phase)
-    others = (phase for turn in turns for phase in (turn.phase, turn.permitted_phase))
+    own = lead.permitted_phases + lead.phases if lead.turn[0] == "R" else lead.phases + lead.permitted_phases
+    others = (phase for turn in turns for phase in turn.phases + turn.permitted_phases)
     is_free = all(turn.is_free for turn in turns if turn.lanes)
-    yielding = (turn.permitted_phase for turn in reversed(turns) if turn.turn[0] in "UL")
+    phase = None if is_free else next(iter((*own, *others)), None)
+    yielding = (phase for turn in reversed(turns) if turn.turn[0] in "UL" for phase in turn.permitted_phases)
+    permissive_phase = None if is_free else next(yielding, None)
+    bays_m = [turn.storage_m for turn in turns if turn.lanes]
     return ModelGroup(
         turns="".join(letter for letter in TURNS if any(turn.turn[0] == letter for turn in turns)),
         lanes=sum(turn.lanes for turn in turns),
-        phase=None if is_free else next(filter(None, (*own, *others)), None),
-        permissive_phase=None if is_free else next(filter(None, yielding), None),
+        phase=phase,
+        permissive_phase=permissive_phase,
         is_free=is_free,
         own_turns="".join(letter for letter in TURNS if any(turn.turn[0] == letter and turn.lanes for turn in turns)),
+        further_phases=tuple(dict.fromkeys(one for one in own if phase and one not in (phase, permissive_phase))),
+        storage_m=max(filter(None, bays_m)) if all(bays_m) and lead.turn[0] != "T" else None,
     )

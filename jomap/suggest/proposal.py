@@ -1,41 +1,40 @@
-"""One intersection's proposed movements, from its points, and its log if it has one."""
+"""One intersection's proposed movements, from whichever it has of a map, tracks, a log and a Synchro model."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import shapely
 
 from jomap.core.arrays import Floats
-from jomap.core.physics import FIRST_CAR_M
-from jomap.core.service_day import ServiceDay, local_date
-from jomap.core.zones import LAST_S
 from jomap.errors import JomapError
 from jomap.feeds.rows import Events, Points
-from jomap.observation.observe import MovementObservation, observe_movement
+from jomap.files.maps.osm import ATTRIBUTION
 from jomap.settings import MethodSettings
-from jomap.signals.cycles import Cycles, SignalLog
-from jomap.signals.phase_fit import Signals, TurnTraffic, signals_of, stop_line_under
 from jomap.site.geometry import Plane
-from jomap.site.queue_geometry import QueueGeometry
+from jomap.site.grid import SEARCH_REACH_M
 from jomap.site.records import Intersection, Movement
-from jomap.suggest.approaches import FEWEST_TRACKS, Approach, find_approaches
+from jomap.suggest.approaches import FEWEST_TRACKS, Approach, compass_labels, find_approaches
 from jomap.suggest.drafts import Draft, drafts_of
+from jomap.suggest.from_map import MappedApproach, corrected_by_tracks, drafts_from_map
 from jomap.suggest.from_model import ModelJunction, PlacedNode
+from jomap.suggest.lane_counts import count_lanes
 from jomap.suggest.lane_groups import Junction
-from jomap.suggest.lanes import LaneEvidence, guess_lanes
-from jomap.suggest.untimed_groups import UntimedJunction
-from jomap.trajectories.passages import LineTraffic, follow_line
-from jomap.trajectories.stop_line import StopLine, stop_line_by_position
+from jomap.suggest.lanes import LaneEvidence
+from jomap.suggest.survey import Survey, longest_queue_m
 
-_USUAL_SETBACK_M = 15  # From the middle of a junction to its stop lines.
-_SHORTEST_LINE_M = 400  # Other days will have longer queues than the one seen.
-_QUEUE_STEP_M = 50
+_SHORTEST_LINE_M = 400
+"""Unless it meets another signal. Assumed: other days will have longer queues than those seen."""
 _SURE = 0.8
+_ON_MAP = 0.85
+"""The confidence in a map's line that no track has confirmed. Assumed."""
+_FEWEST_OFF_MAP = 15
+"""CVs that show a road which the map lacks. Assumed: fewer may have cut across a car park."""
 
 
 @dataclass(frozen=True)
 class Proposal:
-    """A row of `movements`, then what a reviewer needs. The fields are the file's columns."""
+    """A row of `movements`, and what a reviewer needs. The fields are the file's columns."""
 
     intersection_id: str
     approach: str
@@ -45,135 +44,164 @@ class Proposal:
     permissive_phase: int | None
     lanes: int
     lanes_source: str
+    lanes_confidence: float
+    storage_m: float | None
     cv_count: int
     line_confidence: float
     stop_line_confidence: float
     phase_confidence: float | None
     review: str
+    street: str | None
+    synchro_id: int | None
     approach_wkt: str
+    exit_wkt: str | None
+    attribution: str | None
+
+    @property
+    def label(self) -> str:
+        return f"{self.approach} {self.turns}"
+
+    def movement(self) -> Movement:
+        return Movement.parse(vars(self), f"{self.intersection_id} {self.label}")
+
+    def doubting(self, doubt: str) -> "Proposal":
+        return replace(self, review="; ".join(filter(None, [doubt, self.review])))
 
 
-def propose(
-    intersection: Intersection,
-    centre: Plane,
-    points: Points,
-    events: Events,
-    method: MethodSettings,
-    model: PlacedNode | None = None,
-) -> tuple[list[Proposal], list[str]]:
-    """The movements, and notes on what was left out. Both feeds must be cleaned and on one clock."""
-    signals = signals_of(SignalLog(events))
-    approaches = find_approaches(points, centre)
+@dataclass(frozen=True)
+class Sources:
+    """What is known of one signal. Both feeds must be cleaned and on one clock."""
+
+    intersection: Intersection
+    centre: Plane
+    neighbours: Floats
+    """The longitudes and latitudes of other signals."""
+    mapped: Mapping[str, MappedApproach] = field(default_factory=dict)
+    points: Points | None = None
+    events: Events = field(default_factory=Events.none)
+    model: PlacedNode | None = None
+
+
+def propose(sources: Sources, method: MethodSettings) -> tuple[list[Proposal], list[str]]:
+    """The movements, and notes on what was left out."""
+    mapped, survey = sources.mapped, _survey(sources, method)
+    if survey:
+        approaches, (drafts, notes) = survey.approaches, _surveyed_drafts(survey, mapped)
+    else:
+        approaches, notes = {name: one.approach for name, one in mapped.items()}, []
+        drafts = [draft for name, one in mapped.items() for draft in drafts_from_map(name, one)]
+    log = survey.groups if survey and isinstance(survey.groups, Junction) else None
+    if sources.model:
+        bearings_deg = {draft.approach: approaches[draft.approach].bearing_deg for draft in drafts}
+        modelled = ModelJunction(sources.model, drafts, bearings_deg, survey.cvs if survey else None, log)
+        drafts = modelled.drafts
+        notes = [note for note in notes if note.partition(":")[0] not in modelled.matched] + modelled.notes
+    if survey and not log:
+        notes.append(
+            "it has no log, so " + ("the model's phases are untested" if sources.model else "it gets no phases")
+        )
+    if not survey:
+        return [_proposal(sources, draft, approaches[draft.approach]) for draft in drafts], notes
+    evidence, likelihoods = survey.lanes(drafts)
+    return [
+        _with_tracks(sources, draft, survey, evidence, one, likelihood)
+        for draft, one, likelihood in zip(drafts, evidence, likelihoods, strict=True)
+    ], notes
+
+
+def _survey(sources: Sources, method: MethodSettings) -> Survey | None:
+    if sources.points is None:
+        return None
+    approaches = {name: one.approach for name, one in sources.mapped.items()}
+    seen = [one.after(sources.neighbours) for one in find_approaches(sources.points, sources.centre)]
+    if approaches:
+        seen = [one for one in seen if one.tracks >= _FEWEST_OFF_MAP and not any(map(one.is_like, approaches.values()))]
+    for label, index in compass_labels([one.bearing_deg for one in seen]).items():
+        approaches[label if label not in approaches else f"{label}9"] = seen[index]
     if not approaches:
         raise JomapError(f"no road brings {FEWEST_TRACKS} CVs through its lat and lon. Is that the junction's centre?")
-    geometry = QueueGeometry(FIRST_CAR_M, intersection.jam_spacing_m or method.default_jam_spacing_m, 1)
-
-    # Phases show which stops a green released, these place the stop line, and that times the crossings better.
-    rough = {name: follow_line(points, one.line(_USUAL_SETBACK_M), method) for name, one in approaches.items()}
-    stop_lines = _stop_lines(points, rough, signals, geometry.jam_spacing_m)
-    setbacks_m = {name: _USUAL_SETBACK_M + line.shift_m for name, line in stop_lines.items()}
-    traffic = {name: follow_line(points, one.line(setbacks_m[name]), method) for name, one in approaches.items()}
-    junction = Junction(points, traffic, signals) if signals else UntimedJunction(points, traffic)
-    groups, notes = drafts_of(junction), junction.notes
-    if not groups:
-        cause = "its CVs obey no phase in the log. Are the log's id, time zone and clock right?"
-        raise JomapError(cause if signals else "too few CVs make any one turn")
-    if model:
-        modelled = ModelJunction(model, groups, traffic, junction if isinstance(junction, Junction) else None)
-        groups = modelled.drafts
-        notes = [note for note in notes if note.partition(":")[0] not in modelled.matched] + modelled.notes
-    if not signals:
-        notes = [
-            *notes,
-            "it has no log, so the model's phases are untested" if model else "it has no log, so it gets no phases",
-        ]
-    always = Cycles.stretches(np.array([0.0, LAST_S]))
-
-    evidence = []
-    for group in groups:
-        lon_lat = approaches[group.approach].lon_lat(setbacks_m[group.approach], _SHORTEST_LINE_M)
-        movement = Movement(
-            intersection_id=intersection.intersection_id,
-            approach=group.approach,
-            turns=group.turns,
-            phase_kind="unsignalled" if group.is_free else "phase",
-            lanes=1,
-            approach_wkt=shapely.LineString(lon_lat).wkt,
-        )
-        cycles = signals.get(group.signal, always) if group.signal else always
-        observed = observe_movement(movement, geometry, traffic[group.approach], cycles)
-        evidence.append(LaneEvidence(observed, {turn: junction.sides_m(group.approach, turn) for turn in group.turns}))
-    day = ServiceDay(local_date(points.time_s[0], intersection.timezone), intersection.timezone)
-
-    proposals = []
-    for group, one, lanes in zip(groups, evidence, guess_lanes(evidence, day), strict=True):
-        name = group.approach
-        beside = [other.observed for other in evidence if other.observed.movement.approach == name]
-        stops_m = np.concatenate([other.all_cvs.farthest_stop_m for other in beside])
-        line = (approaches[name], setbacks_m[name], stop_lines[name], _longest_queue_m(stops_m))
-        proposals.append(_proposal(group, one.observed, lanes, *line))
-    return proposals, notes
+    turns = {name: "".join(group.turns for group in one.groups) for name, one in sources.mapped.items()}
+    return Survey(sources.intersection, approaches, turns, sources.points, sources.events, method)
 
 
-def _stop_lines(
-    points: Points, traffic: dict[str, LineTraffic], signals: Signals, spacing_m: float
-) -> dict[str, StopLine]:
-    if not signals:
-        return {name: stop_line_by_position(one.long_stops_m) for name, one in traffic.items()}
-    if not any(len(TurnTraffic.of(one, "ULTR", signals.values())) for one in traffic.values()):
-        raise JomapError("no CV passed while the log ran. Do the two files cover the same hours, in the right zone?")
-    return {
-        name: stop_line_under(traffic[name], [(group.turns, signals[group.signal]) for group in groups], spacing_m)
-        for name, groups in Junction(points, traffic, signals).groups.items()
-    }
+def _surveyed_drafts(survey: Survey, mapped: Mapping[str, MappedApproach]) -> tuple[list[Draft], list[str]]:
+    found, drafts = drafts_of(survey.groups), []
+    notes = [note for note in survey.groups.notes if note.partition(":")[0] not in mapped]
+    for name, cvs in survey.cvs.items():
+        own = [draft for draft in found if draft.approach == name]
+        if name not in mapped:
+            drafts += [
+                replace(one, doubts=("the map lacks this approach", *one.doubts)) if mapped else one for one in own
+            ]
+        elif sum(cvs.values()):
+            drafts += corrected_by_tracks(name, mapped[name], own, survey.groups)
+        else:
+            notes.append(f"the map's approach {name} is left out, as no CV came by it")
+    if found and survey.signals and not any(draft.signal for draft in found):
+        raise JomapError("its CVs obey no phase in the log. Are the log's id, time zone and clock right?")
+    if not drafts:
+        raise JomapError("too few CVs make any one turn")
+    return drafts, notes
 
 
 def _proposal(
-    group: Draft,
-    observed: MovementObservation,
-    lanes: int,
-    approach: Approach,
-    setback_m: float,
-    stop_line: StopLine,
-    queue_m: float,
+    sources: Sources, draft: Draft, approach: Approach, length_m: float = _SHORTEST_LINE_M, tracks: Floats | None = None
 ) -> Proposal:
-    doubts = list(group.doubts)
-    if group.model_lanes and group.model_lanes != lanes:
-        doubts.append(f"the tracks suggest {lanes} {'lane' if lanes == 1 else 'lanes'} in use")
-    line_confidence = approach.tracks / (approach.tracks + 5)
-    if queue_m > 0.9 * observed.traffic.line.length_m:
-        line_confidence *= 0.6
-        doubts.append("queues reach the start of the line; extend it")
-    if stop_line.confidence < _SURE:
-        doubts.append("check the stop line")
-    cv_count = len(observed.all_cvs)
-    if cv_count / (cv_count + 3) < _SURE:
-        doubts.append(f"only {cv_count} CVs")
+    mapped = sources.mapped.get(draft.approach)
+    by_map = mapped.lanes_of(draft.turns) if mapped else None
+    count = count_lanes(draft.turns, draft.model_lanes, by_map, tracks)
+    exits = [line for turn in draft.turns for line in mapped.exits.get(turn, ())] if mapped else []
+    has_every_exit = mapped is not None and set(draft.turns) <= mapped.exits.keys()
+    storage_m = draft.model_storage_m or (by_map.storage_m if by_map and by_map.turns == draft.turns else None)
+    node_doubt = (sources.model.doubt,) if sources.model and sources.model.doubt else ()
     return Proposal(
-        intersection_id=observed.movement.intersection_id,
-        approach=group.approach,
-        turns=group.turns,
-        phase=group.signal.number if group.signal else None,
-        phase_kind=group.signal.kind if group.signal else observed.movement.phase_kind,
-        permissive_phase=group.permissive_phase,
-        lanes=group.model_lanes or lanes,
-        lanes_source="utdf" if group.model_lanes else "guess",
-        cv_count=cv_count,
-        line_confidence=_rounded(line_confidence),
-        stop_line_confidence=_rounded(stop_line.confidence),
-        phase_confidence=None if group.confidence is None else _rounded(group.confidence),
-        review="; ".join(doubts),
-        approach_wkt=shapely.LineString(approach.lon_lat(setback_m, max(1.5 * queue_m, _SHORTEST_LINE_M)).round(7)).wkt,
+        intersection_id=sources.intersection.intersection_id,
+        approach=draft.approach,
+        turns=draft.turns,
+        phase=draft.signal.number if draft.signal else None,
+        phase_kind=draft.signal.kind if draft.signal else "unsignalled" if draft.is_free else "phase",
+        permissive_phase=draft.permissive_phase,
+        lanes=count.lanes,
+        lanes_source=count.source,
+        lanes_confidence=_rounded(count.confidence * (_SURE if node_doubt else 1)),
+        storage_m=float(round(storage_m)) if storage_m and 1 <= storage_m <= SEARCH_REACH_M else None,
+        cv_count=0,
+        line_confidence=_ON_MAP,
+        stop_line_confidence=mapped.stop_line_confidence if mapped else 0.0,
+        phase_confidence=None if draft.confidence is None else _rounded(draft.confidence),
+        review="; ".join([*node_doubt, *count.doubts, *draft.doubts]),
+        street=mapped.street or None if mapped else None,
+        synchro_id=sources.model.node.number if sources.model else None,
+        approach_wkt=shapely.LineString(approach.lon_lat(length_m).round(7)).wkt,
+        exit_wkt=shapely.MultiLineString(exits).wkt if has_every_exit else None,
+        attribution=ATTRIBUTION if mapped else None,
     )
 
 
-def _longest_queue_m(stops_m: Floats) -> float:
-    """Stops thin out away from the line. Where they cease, or thicken again, the rest have another cause."""
-    counts = np.bincount((np.maximum(stops_m[np.isfinite(stops_m)], 0) // _QUEUE_STEP_M).astype(np.int64))
-    counts = np.r_[counts, 0]
-    fewest = np.minimum.accumulate(counts)
-    end = np.argmax((counts == 0) | (counts > 3 * fewest + 10))
-    return float(counts[: end + 1].argmin() * _QUEUE_STEP_M)
+def _with_tracks(
+    sources: Sources, draft: Draft, survey: Survey, evidence: Sequence[LaneEvidence], own: LaneEvidence, tracks: Floats
+) -> Proposal:
+    approach, is_mapped = survey.approaches[draft.approach], draft.approach in sources.mapped
+    beside = [one.observed for one in evidence if one.observed.movement.approach == draft.approach]
+    queue_m = longest_queue_m(np.concatenate([one.all_cvs.farthest_stop_m for one in beside]))
+    row = _proposal(sources, draft, approach, max(1.5 * queue_m, _SHORTEST_LINE_M), tracks)
+    doubts, cv_count = [row.review], len(own.observed.all_cvs)
+    line_confidence = max(approach.tracks / (approach.tracks + 5), _ON_MAP * is_mapped)
+    if queue_m > 0.9 * own.observed.traffic.line.length_m and not (is_mapped or approach.begins_at_signal):
+        line_confidence *= 0.6
+        doubts.append("queues reach the start of the line; extend it")
+    stop_line_confidence = max(survey.stop_lines[draft.approach].confidence, row.stop_line_confidence)
+    if stop_line_confidence < _SURE:
+        doubts.append("check the stop line")
+    if cv_count / (cv_count + 3) < _SURE:
+        doubts.append(f"few CVs made it ({cv_count})")
+    return replace(
+        row,
+        cv_count=cv_count,
+        line_confidence=_rounded(line_confidence),
+        stop_line_confidence=_rounded(stop_line_confidence),
+        review="; ".join(filter(None, doubts)),
+    )
 
 
 def _rounded(confidence: float) -> float:

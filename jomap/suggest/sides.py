@@ -5,11 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from jomap.core.arrays import Floats
+from jomap.core.physics import LANE_WIDTH_M
 from jomap.feeds.rows import Points
 from jomap.trajectories.passages import LineTraffic
 
-LANE_WIDTH_M = 3.3
-"""Assumed: urban lanes are 3 to 3.65 m wide."""
 _STRETCH_M = (5, 45)
 """Before the stop line, where drivers keep to their lanes. Assumed: within a turn bay, and before the turn."""
 _BEST_M = 20

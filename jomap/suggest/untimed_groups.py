@@ -41,6 +41,9 @@ class UntimedJunction:
     def sides_m(self, name: str, turns: str) -> Floats:
         return of_turns(self._sides_m[name], self._traffic[name], turns)
 
+    def own_lane_log_odds(self, name: str, turns: str, beside: str) -> float:
+        return own_lane_log_odds(self.sides_m(name, turns), self.sides_m(name, beside), self._gps_m2)
+
     def _groups_of(self, name: str) -> list[UntimedGroup]:
         counts = {letter: int(self._traffic[name].passages.making(letter).sum()) for letter in "TLRU"}
         fewest = max(2, 0.005 * sum(counts.values()))  # Fewer may be GPS error.
@@ -60,9 +63,7 @@ class UntimedJunction:
 
     def _has_own_lane(self, name: str, letter: str, beside: str) -> bool:
         beside = "T" if "T" in beside else beside
-        if own_lane_log_odds(self.sides_m(name, letter), self.sides_m(name, beside), self._gps_m2) > (
-            SHARED_LANE_LOG_ODDS if letter == "R" else 0
-        ):
+        if self.own_lane_log_odds(name, letter, beside) > (SHARED_LANE_LOG_ODDS if letter == "R" else 0):
             return True
         return letter == "L" and self._has_own_green(self._traffic[name], beside)
 

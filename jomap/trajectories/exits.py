@@ -12,6 +12,7 @@ import shapely
 
 from jomap.core.arrays import Floats, Ints
 from jomap.core.kernels import kernel
+from jomap.core.physics import TURN_DEGREES, U_TURN_DEGREES
 from jomap.feeds.rows import Points
 from jomap.site.geometry import ApproachLine
 from jomap.site.grid import EXIT_REACH_M
@@ -22,15 +23,11 @@ NO_MOVEMENT = len(TURNS)
 """The turn of a passage that misses the `exit_wkt` of the movement which its bearing would put it in."""
 PIVOT_M = 10
 """The point past the stop line from which a bearing is taken. Assumed: about the middle of the intersection."""
-TURN_DEGREES = 40
-"""The least bearing of a turn. Assumed: about halfway between straight on and a right angle."""
-_U_TURN_DEGREES = 150
-"""The least bearing of a U-turn. Assumed: the other carriageway lies within about 35 m."""
 _SECTORS = {
     THROUGH: (0.0, TURN_DEGREES),
-    LEFT: ((TURN_DEGREES + _U_TURN_DEGREES) / 2, (_U_TURN_DEGREES - TURN_DEGREES) / 2),
-    RIGHT: (-(TURN_DEGREES + _U_TURN_DEGREES) / 2, (_U_TURN_DEGREES - TURN_DEGREES) / 2),
-    U_TURN: (180.0, 180 - _U_TURN_DEGREES),
+    LEFT: ((TURN_DEGREES + U_TURN_DEGREES) / 2, (U_TURN_DEGREES - TURN_DEGREES) / 2),
+    RIGHT: (-(TURN_DEGREES + U_TURN_DEGREES) / 2, (U_TURN_DEGREES - TURN_DEGREES) / 2),
+    U_TURN: (180.0, 180 - U_TURN_DEGREES),
 }
 """Each turn's middle bearing, positive to the left, and its half-width."""
 _BLUR_DEGREES = 6

@@ -7,13 +7,14 @@ import numpy as np
 
 from jomap.core.arrays import Bools, Floats, Ints, take, totals
 from jomap.core.kernels import kernel
+from jomap.core.physics import TURN_DEGREES
 from jomap.feeds.rows import Points
 from jomap.settings import MethodSettings
 from jomap.site.geometry import ApproachLine
 from jomap.site.records import TURNS, Movement
 from jomap.site.rivals import Rival
 from jomap.trajectories.competition import nearer_to_rival, on_own_road
-from jomap.trajectories.exits import PIVOT_M, TURN_DEGREES, name_turns
+from jomap.trajectories.exits import PIVOT_M, name_turns
 from jomap.trajectories.stops import (
     CROSS_S,
     FREE_SPEED_MPS,

@@ -102,10 +102,11 @@ CREATE OR REPLACE FUNCTION jomap.follow_cycles() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off SET work_mem = '32MB' AS $$
 BEGIN
     IF TG_OP = 'TRUNCATE' THEN
-        TRUNCATE jomap.stored_quarter_hours;
+        TRUNCATE jomap.stored_quarter_hours, jomap.leg_days;
     ELSE
         PERFORM jomap.store_quarter_hours(intersection_id, service_date, min(cycle_start))
         FROM changed GROUP BY intersection_id, service_date;
+        PERFORM jomap.store_leg_day(intersection_id, service_date) FROM changed GROUP BY intersection_id, service_date;
     END IF;
     RETURN NULL;
 END $$;

@@ -1,5 +1,5 @@
 -- A count's busiest quarter-hour is busier than the smooth estimate's, by chance. The largest of four normal values lies
--- 1.03 standard deviations above their mean. `peak_hour_factors` in jomap/files/peak_hours.py has the same rule.
+-- 1.03 standard deviations above their mean. `peak_hour_factors` in jomap/files/counts/peak_hours.py has the same rule.
 CREATE OR REPLACE FUNCTION jomap.peak_hour_factor(hour double precision, top_quarter double precision, variance double precision)
 RETURNS double precision LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
     SELECT hour / nullif(4 * CASE WHEN variance > 0

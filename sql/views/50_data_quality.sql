@@ -15,7 +15,7 @@ SELECT day.intersection_id, coalesce(i.name, day.intersection_id) AS intersectio
         (SELECT overhang_changed_at FROM jomap.runs WHERE intersection_id = r.intersection_id AND service_date = r.service_date - 1),
         (SELECT has_estimates_changed_at FROM jomap.runs
          WHERE intersection_id = r.intersection_id AND service_date = r.service_date + 1 AND r.overhang_changed_at IS NOT NULL))
-    END AS updated_at
+    END AS updated_at, r.comparable_days
 FROM (
     SELECT intersection_id, service_date FROM jomap.runs
     UNION ALL

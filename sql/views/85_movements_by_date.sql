@@ -21,7 +21,7 @@ COMMENT ON FUNCTION jomap.movements_on IS 'Internal. The rows of movements that 
 
 CREATE OR REPLACE VIEW jomap.movements_by_date AS
 SELECT r.intersection_id, r.service_date, m.approach, m.turns, m.phase, m.phase_kind, m.permissive_phase, m.lanes,
-    m.approach_wkt, m.exit_wkt, m.valid_from, m.valid_to
+    m.approach_wkt, m.exit_wkt, m.valid_from, m.valid_to, m.lanes_confidence, m.storage_m, m.attribution
 FROM jomap.runs r, jomap.movements_on(r.intersection_id, r.service_date) m
 WHERE r.cycles > 0;
 COMMENT ON VIEW jomap.movements_by_date IS 'One row per movement and date that has results: the row of movements that holds on it.';

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from jomap import JomapError
-from jomap.store.connection import Database
+from jomap.store.server.connection import Database
 from tests.support import query
 
 

@@ -19,5 +19,5 @@ print(json.dumps([answers, pages[0].text]))
 
 def test_every_route_needs_read_access_and_a_missing_connection_is_explained(airflow):
     answers, first_page = airflow.json(_ASK_EVERY_ROUTE, python=True, AIRFLOW__JOMAP__CONN_ID="absent")
-    assert answers == {"anonymous": [401] * 6, "None": [403] * 6, "viewer": [200] * 6}
+    assert answers == {"anonymous": [401] * 7, "None": [403] * 7, "viewer": [200] * 7}
     assert "Add the connection <code>absent</code>" in first_page

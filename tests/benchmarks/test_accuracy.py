@@ -10,7 +10,7 @@ import pytest
 from benchmarks import accuracy
 from benchmarks.accuracy_tables import by_arrivals, scores
 from benchmarks.markdown import rewrite
-from jomap.files.counts import ESTIMATORS
+from jomap.files.counts.reading import ESTIMATORS
 from tests.support import estimate, site
 
 

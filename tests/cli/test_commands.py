@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from jomap.store.embedded import free_port
+from jomap.store.server.embedded import free_port
 from tests.support import site
 
 
@@ -44,6 +44,7 @@ def test_the_demo_runs_the_dag_and_prints_demand_beside_the_truth(cli, tmp_path)
     assert len(rows) == 4 and all(abs(float(row[-2]) / float(row[-3]) - 1) < 0.1 for row in rows)
     assert sorted(row[-4] for row in rows) == ["inferred", "log", "log", "log"]
     assert "Delay fell by" in printed and "Demand did not clearly change" in printed
+    assert "What next? Demo St & Alder Ave to Demo St & Dogwood Ave, weekdays: new plans would save" in printed
     html = (tmp_path / "demo-report.html").read_text().partition("</main>")[0]
     assert "Time-space diagram of the corridor" in html and "Against Tuesday 2025-06-03" in html
     assert "deadline" not in html and "% covered" not in html

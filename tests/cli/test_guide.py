@@ -19,9 +19,9 @@ def test_the_guide_followed_word_for_word_gives_demand(tmp_path):
         ["bash", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, timeout=PATIENCE_S
     )
     assert done.returncode == 0, (done.stdout + done.stderr).decode()
-    names = ("demand.csv", "demand_with_log.csv", "from_database.csv")
-    with_no_log, demand, from_database = (pd.read_csv(tmp_path / name) for name in names)
+    demand, from_database = (pd.read_csv(tmp_path / name) for name in ("demand.csv", "from_database.csv"))
     pd.testing.assert_frame_equal(demand, from_database)
     truth = pd.read_csv(SAMPLE / "truth" / "counts.csv").query("intersection_id == 'demo-2'")
     assert demand.demand_smoothed.sum() == pytest.approx(truth["count"].sum(), rel=0.15)
-    assert with_no_log.demand_smoothed.sum() == pytest.approx(truth["count"].sum(), rel=0.3)
+    studied = pd.read_parquet(tmp_path / "study" / "cycle_demand.parquet")
+    assert studied.demand_smoothed.tolist() == pytest.approx(demand.demand_smoothed.tolist(), nan_ok=True)

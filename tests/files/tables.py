@@ -12,9 +12,9 @@ import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from jomap.files.counts import read_counts
+from jomap.files.counts.reading import read_counts
 from jomap.files.discovery import find_tables
-from jomap.files.feed_files import read_events, read_points
+from jomap.files.feeds.reading import read_events, read_points
 from jomap.files.raw import ReadReport
 from jomap.files.small_files import read_configuration
 from jomap.settings import FileOptions

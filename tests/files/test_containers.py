@@ -8,7 +8,7 @@ import pytest
 from jomap import JomapError
 from jomap.files.raw import ReadReport
 from jomap.settings import FileOptions
-from jomap.store.loading import load
+from jomap.store.sources.loading import load
 from tests.files.tables import LINE, TABLES, Saved, as_grid, read, write, write_parquet, write_workbook, write_zip
 
 EVENTS = TABLES["signal_events"]

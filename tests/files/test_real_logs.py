@@ -9,10 +9,10 @@ import pytest
 
 from jomap import JomapError
 from jomap.files.discovery import find_tables
-from jomap.files.feed_files import read_events
+from jomap.files.feeds.reading import read_events
 from jomap.files.raw import ReadReport
 from jomap.settings import FileOptions
-from jomap.store.loading import load
+from jomap.store.sources.loading import load
 from tests.files.tables import ZONE, write
 from tests.support import REAL_LOGS, needs_real_logs, query
 

@@ -5,10 +5,10 @@ import zipfile
 import pytest
 
 from jomap import JomapError
-from jomap.files import delimited
 from jomap.files.discovery import find_tables
-from jomap.files.feed_files import read_events
-from jomap.files.formats import open_tables
+from jomap.files.feeds.reading import read_events
+from jomap.files.formats import delimited
+from jomap.files.formats.opening import open_tables
 from jomap.files.raw import ReadReport
 from jomap.settings import FileOptions
 from tests.files.tables import EVENTS_HEADER, POINTS_HEADER, TABLES, ZONE, Saved, read, write, write_zip

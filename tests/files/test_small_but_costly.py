@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from jomap import JomapError
-from jomap.files import delimited, maxtime
-from jomap.files.formats import open_tables
+from jomap.files.formats import delimited, maxtime
+from jomap.files.formats.opening import open_tables
 from jomap.files.raw import ReadReport
 from jomap.settings import FileOptions
 

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from jomap import JomapError, estimate
-from jomap.files import maxtime
+from jomap.files.formats import maxtime
 from jomap.files.raw import ReadReport
 from tests.files.tables import EVENTS_HEADER, TABLES, ZONE, Saved, read, write, write_parquet, write_zip
 

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jomap import JomapError
-from jomap.files import delimited
+from jomap.files.formats import delimited
 from jomap.files.raw import ReadReport
 from tests.files.tables import START, TABLES, ZONE, Saved, as_grid, read, write, write_parquet, write_workbook
 

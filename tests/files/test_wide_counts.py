@@ -7,10 +7,10 @@ import pytest
 from openpyxl import Workbook
 
 from jomap.errors import JomapError
-from jomap.files.counts import read_counts
+from jomap.files.counts.reading import read_counts
 from jomap.files.dataset import Dataset
 from jomap.files.raw import ReadReport
-from jomap.files.site_names import SiteNames
+from jomap.files.synchro.site_names import SiteNames
 from jomap.settings import FileOptions
 from jomap.site.records import Intersection
 

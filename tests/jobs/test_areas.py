@@ -11,7 +11,7 @@ import shapely
 from benchmarks.scenarios.crossroads import CYCLE_S
 from benchmarks.scenarios.synthetic import combine
 from jomap.jobs import network
-from jomap.store.retention import prune
+from jomap.store.sources.retention import prune
 from tests.support import assert_same_rows, estimate, execute, load_site, query, run, site, stored
 
 DAYS = ["2025-06-10", "2025-06-11"]

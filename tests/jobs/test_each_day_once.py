@@ -8,7 +8,7 @@ import pytest
 from jomap.pipeline import day as day_module
 from jomap.pipeline.handed_on import unpacked
 from jomap.pipeline.prepare import PreparedDay
-from jomap.store.feeds import StoredFeeds
+from jomap.store.sources.feeds import StoredFeeds
 from tests.support import assert_same_rows, estimate, execute, load_site, query, run, site, stored
 
 EVE, DAY, MIDNIGHT = "2025-06-10", "2025-06-11", pd.Timestamp("2025-06-11 06:00Z")

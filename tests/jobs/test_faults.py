@@ -17,10 +17,10 @@ from jomap.jobs import parallel
 from jomap.jobs.batch import in_batches
 from jomap.jobs.request import Request
 from jomap.settings import Settings
-from jomap.store.connection import DatabaseUnavailable, Session
-from jomap.store.days import RESULT_TABLES
-from jomap.store.embedded import embedded_database
-from jomap.store.schema import migrate
+from jomap.store.results.days import RESULT_TABLES
+from jomap.store.server.connection import DatabaseUnavailable, Session
+from jomap.store.server.embedded import embedded_database
+from jomap.store.server.schema import migrate
 from tests.support import (
     PATIENCE_S,
     assert_same_rows,

@@ -4,7 +4,7 @@ from jomap import JomapError
 from jomap.reporting.comparison.difference import differences
 from jomap.reporting.comparison.periods import Periods
 from jomap.reporting.comparison.recent import RecentChanges
-from jomap.store import measures
+from jomap.store.results import measures
 from tests.reporting.made_up_days import made_up, sums_of
 
 ONE_DAY, SAME_WEEKDAY, WEEK = (22, 29), (1, 8, 15, 22, 29), (*range(21, 26), *range(28, 33))

@@ -10,9 +10,10 @@ from benchmarks.scenarios.gps import Place as Origin
 from benchmarks.scenarios.gps import rotate
 from benchmarks.scenarios.synthetic import combine
 from jomap import JomapError
+from jomap.network.corridors import find_corridors, lay_out
+from jomap.network.places import Approach, Place
 from jomap.reporting import pages
-from jomap.reporting.corridors import find_corridors, lay_out
-from jomap.reporting.streets import Approach, Place, read_places
+from jomap.reporting.streets import read_places
 from tests.support import as_role, execute, load_site, run, stored
 
 DAY = date(2025, 6, 10)

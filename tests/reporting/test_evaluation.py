@@ -7,14 +7,14 @@ import pandas as pd
 import pytest
 
 from jomap.errors import JomapError
-from jomap.files.counts import CYCLE_MEASURES, read_counts, read_estimates
+from jomap.files.counts.reading import CYCLE_MEASURES, read_counts, read_estimates
 from jomap.files.export import write_table
 from jomap.files.raw import ReadReport
 from jomap.reporting.evaluation import common_factor, compare, metrics, score
 from jomap.reporting.evaluation_plot import write_plot
 from jomap.settings import FileOptions
-from jomap.store.loading import load
-from jomap.store.tables import stream_table
+from jomap.store.results.tables import stream_table
+from jomap.store.sources.loading import load
 from tests.support import has_flag, load_site, run, site
 
 SEVEN_S = pd.Timestamp("2025-06-10 07:00", tz="America/Denver").timestamp()

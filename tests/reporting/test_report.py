@@ -11,7 +11,7 @@ from jomap.core.labels import MEANINGS, Flag, Status
 from jomap.reporting import pages
 from jomap.reporting.figures import ClockAxis
 from jomap.reporting.turning_diagram import legs
-from jomap.store.retention import prune
+from jomap.store.sources.retention import prune
 from tests.checks.faults import lose_an_hour_of_points
 from tests.support import ROOT, as_role, execute, load_site, run, site, stored
 

@@ -9,7 +9,7 @@ import pytest
 from jomap import JomapError
 from jomap.feeds.rows import AMBIGUOUS_TIME
 from jomap.settings import Sources
-from jomap.store.sources import open_feeds
+from jomap.store.sources.opening import open_feeds
 from tests.support import execute
 
 PRESET = Sources(signal_events={"preset": "atspm"})

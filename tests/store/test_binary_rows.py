@@ -3,8 +3,8 @@ from datetime import UTC, date, datetime
 import pyarrow as pa
 from psycopg2 import sql
 
-from jomap.store.binary_rows import binary_rows
-from jomap.store.bulk import copy_in_binary
+from jomap.store.server.binary_rows import binary_rows
+from jomap.store.server.bulk import copy_in_binary
 
 VALUES = {
     "text": ["", 'Grüße, "x"\n', None],

@@ -11,8 +11,8 @@ from jomap.feeds.rows import AMBIGUOUS_TIME
 from jomap.files.raw import ReadReport
 from jomap.settings import FileOptions, MethodSettings, Sources
 from jomap.store.configuration import SiteReader, read_site
-from jomap.store.loading import load
-from jomap.store.sources import open_feeds, open_sites
+from jomap.store.sources.loading import load
+from jomap.store.sources.opening import open_feeds, open_sites
 from tests.support import as_role, assert_same_rows, execute, has_flag, query, run, site, stored
 
 DAY = "2025-06-10"

@@ -3,8 +3,8 @@
 import pandas as pd
 import pyarrow as pa
 
-from jomap.store.overview import server_time
-from jomap.store.tables import stream_table
+from jomap.store.results.overview import server_time
+from jomap.store.results.tables import stream_table
 from tests.support import execute, load_site, query, run, site, stored
 
 TABLES = ("data_quality", "cycle_demand", "demand_15min", "signal_demand_daily", "measures_daily", "movements_by_date")

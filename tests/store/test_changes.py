@@ -1,7 +1,7 @@
 import numpy as np
 
-from jomap.site.grid import area_around_lines
-from jomap.store.changes import HOUR_S, ChangeStamps, note_changes
+from jomap.store.sources.changes import ChangeStamps, note_changes
+from jomap.store.sources.places import HOUR_S
 
 FIRST_HOUR, HOURS = 485_000, 800
 
@@ -20,4 +20,4 @@ def test_a_stamp_counts_the_changes_of_just_the_hours_that_its_span_touches(data
                 "AND tstzrange(hour, hour + '1 h') && tstzrange(to_timestamp(%s), to_timestamp(%s))",
                 [float(start_s), float(end_s)],
             )
-            assert stamps.of("1", area_around_lines(()), start_s, end_s) == expected
+            assert stamps.of("1", (), start_s, end_s) == expected

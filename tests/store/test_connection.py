@@ -7,8 +7,8 @@ import sys
 import pytest
 
 from jomap import JomapError
-from jomap.store.connection import Database, DatabaseUnavailable
-from jomap.store.embedded import free_port
+from jomap.store.server.connection import Database, DatabaseUnavailable
+from jomap.store.server.embedded import free_port
 from tests.support import PATIENCE_S, load_site, query, run, site, stored, wait_until
 
 SECRET = "hunter2secret"

@@ -11,15 +11,15 @@ from typer.testing import CliRunner
 
 from jomap.cli.export import export
 from jomap.errors import JomapError
-from jomap.files import count_sheet
-from jomap.files.compass import directions_on
-from jomap.files.counts import read_counts
+from jomap.files.counts import sheets as count_sheet
+from jomap.files.counts.reading import read_counts
+from jomap.files.counts.turn_volumes import whole_vehicles
 from jomap.files.raw import ReadReport
-from jomap.files.turn_volumes import whole_vehicles
+from jomap.files.synchro.compass import directions_on
 from jomap.settings import FileOptions
 from jomap.site.records import Movement
-from jomap.store.loading import load
 from jomap.store.site_names import stored_site_names
+from jomap.store.sources.loading import load
 from tests.support import execute, query
 
 ZONE = "America/Denver"

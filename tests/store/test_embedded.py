@@ -7,9 +7,9 @@ import pytest
 
 from jomap import JomapError
 from jomap.cli.processes import is_alive
-from jomap.store import server_builds
-from jomap.store.embedded import embedded_database
-from jomap.store.server_builds import server_programs
+from jomap.store.server import server_builds
+from jomap.store.server.embedded import embedded_database
+from jomap.store.server.server_builds import server_programs
 from tests.support import PATIENCE_S, execute, query, wait_until
 
 

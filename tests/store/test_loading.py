@@ -6,10 +6,10 @@ import pytest
 from jomap import JomapError
 from jomap.files.raw import ReadReport
 from jomap.settings import FileOptions
-from jomap.store.connection import Database
-from jomap.store.loading import load
-from jomap.store.schema import migrate, require_current
-from jomap.store.wanted import Wanted
+from jomap.store.server.connection import Database
+from jomap.store.server.schema import migrate, require_current
+from jomap.store.sources.loading import load
+from jomap.store.sources.wanted import Wanted
 from tests.support import assert_same_rows, estimate, execute, load_site, query, run, site, stored
 
 

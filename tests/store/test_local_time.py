@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from jomap.core.service_day import ServiceDay
 from jomap.core.zones import FIRST_S, LAST_S, time_zone, zone_rules
-from jomap.files.local_time import NO_SUCH_TIME, utc_candidates
+from jomap.files.values.local_time import NO_SUCH_TIME, utc_candidates
 from jomap.reporting.pages import report
 from tests.support import execute, load_site, run, site, stored
 

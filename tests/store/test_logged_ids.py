@@ -2,8 +2,8 @@
 
 from jomap.files.raw import ReadReport
 from jomap.settings import FileOptions
-from jomap.store.loading import load
-from jomap.store.logged_ids import unmatched_log
+from jomap.store.sources.loading import load
+from jomap.store.sources.logged_ids import unmatched_log
 from tests.files.tables import TABLES, Saved
 
 

@@ -8,9 +8,9 @@ import pytest
 
 from jomap import JomapError, Settings
 from jomap.site.grid import Area
-from jomap.store import mapped
-from jomap.store.connection import Database
-from jomap.store.sources import open_feeds
+from jomap.store.server.connection import Database
+from jomap.store.sources import mapped
+from jomap.store.sources.opening import open_feeds
 from tests.support import assert_same_rows, estimate, execute, load_site, query, run, site, stored
 
 DAY = "2025-06-10"

@@ -13,8 +13,8 @@ from jomap.pipeline.summarise import OwnRows
 from jomap.priors.summary import DaySummary
 from jomap.settings import MethodSettings, Settings
 from jomap.store.configuration import read_site
-from jomap.store.feeds import StoredFeeds
-from jomap.store.schema import SQL_FOLDER, migrate, require_current
+from jomap.store.server.schema import SQL_FOLDER, migrate, require_current
+from jomap.store.sources.feeds import StoredFeeds
 from tests.support import assert_same_rows, execute, query, run, stored
 
 DUMPS = Path(__file__).with_name("released")
@@ -46,11 +46,12 @@ VIEWS = [
 DERIVED = ("demand_15min", "demand_hourly", "demand_daily", "turning_movements")
 # All but the internal views, and the ledger, whose checksum of a view may change.
 RELEASED_COLUMNS = """
-    SELECT relname, array_agg(quote_ident(attname) ORDER BY attnum) AS names
+    SELECT relname, relkind = 'v' AS is_view, array_agg(quote_ident(attname) ORDER BY attnum) AS names,
+        array_agg(atttypid = 'float8'::regtype ORDER BY attnum) AS are_floats
     FROM pg_class c JOIN pg_attribute ON attrelid = c.oid AND attnum > 0
     WHERE relnamespace = 'jomap'::regnamespace AND relkind IN ('r', 'p', 'v') AND NOT relispartition
         AND relname NOT IN ('cycle_parts', 'quarter_hour_sums', 'schema_migrations')
-    GROUP BY relname
+    GROUP BY relname, relkind
 """
 
 
@@ -75,25 +76,34 @@ def upgraded(new_database, release="c31c897"):
     return database
 
 
+def contents(session, relation, ignore=()):
+    """The rows as text, but for their floats, which come apart: rounded as text, a tie could fall either way."""
+    columns = zip(relation["names"], relation["are_floats"], strict=True)
+    kept = {name: is_float for name, is_float in columns if not name.endswith(ignore)}
+    text = ", ".join(f"{name} IS NULL" if is_float else name for name, is_float in kept.items())
+    floats = ", ".join(name for name, is_float in kept.items() if is_float)
+    rows = session.rows(
+        f"SELECT ROW({text})::text, ARRAY[{floats}]::float8[] FROM jomap.{relation['relname']} ORDER BY 1, 2"
+    )
+    return [row["row"] for row in rows], np.array([row["array"] for row in rows], float)
+
+
+def assert_same_contents(name, after, before, adds_up):
+    """A view adds up in the order of its query's plan, which moves the last digits."""
+    assert after[0] == before[0], name
+    np.testing.assert_allclose(after[1], before[1], rtol=1e-12 if adds_up else 0, err_msg=name, strict=True)
+
+
 def test_migrating_changes_no_released_column_of_any_table_or_view(new_database):
     with restored(new_database).connect() as session:
-        columns = {row["relname"]: ", ".join(row["names"]) for row in session.rows(RELEASED_COLUMNS)}
-
-        def read(name):
-            with session.transaction():
-                # A view may add up in another order, which moves the last digits.
-                session.execute(f"SET LOCAL extra_float_digits = {-6 if name in DERIVED else 1}")
-                return sorted(
-                    row["row"] for row in session.rows(f"SELECT ROW({columns[name]})::text FROM jomap.{name}")
-                )
-
-        before = {name: read(name) for name in columns}
-        assert len(before) == 19 and all(map(len, before.values()))
+        relations = {row["relname"]: row for row in session.rows(RELEASED_COLUMNS)}
+        before = {name: contents(session, relation) for name, relation in relations.items()}
+        assert len(before) == 19 and all(rows for rows, _ in before.values())
         session.execute("UPDATE jomap.schema_migrations SET checksum = '' WHERE name LIKE 'views/%'")  # Remake them.
         assert set(migrate(session)) >= {f"views/{name}" for name in VIEWS}
         require_current(session)
-        for name, rows in before.items():
-            assert read(name) == rows, name
+        for name, relation in relations.items():
+            assert_same_contents(name, contents(session, relation), before[name], adds_up=name in DERIVED)
 
 
 def test_partitioning_keeps_what_an_agency_built_on_the_tables(new_database):
@@ -166,19 +176,14 @@ def test_the_evidence_of_scale_of_pruned_days_still_narrows_the_penetration(new_
 
 
 def test_the_tables_of_the_second_release_open_whole(new_database):
+    corrected = "peak_hour_factor"  # Those of that release were too high.
     with restored(new_database, "540d010").connect() as session:
-        columns = {row["relname"]: row["names"] for row in session.rows(RELEASED_COLUMNS)}
-
-        def read(name):
-            # The peak-hour factors of that release were too high.
-            names = ", ".join(one for one in columns[name] if not one.endswith("peak_hour_factor"))
-            with session.transaction():
-                session.execute("SET LOCAL extra_float_digits = -6")
-                return sorted(row["row"] for row in session.rows(f"SELECT ROW({names})::text FROM jomap.{name}"))
-
-        before = {name: read(name) for name in columns}
-        assert before["stored_quarter_hours"] and migrate(session)
-        assert {name: read(name) for name in columns} == before
+        relations = {row["relname"]: row for row in session.rows(RELEASED_COLUMNS)}
+        before = {name: contents(session, relation, corrected) for name, relation in relations.items()}
+        assert before["stored_quarter_hours"][0] and migrate(session)
+        session.execute("ANALYZE")  # As autovacuum may at any moment. It changes the views' plans.
+        for name, relation in relations.items():
+            assert_same_contents(name, contents(session, relation, corrected), before[name], relation["is_view"])
 
 
 @pytest.fixture(scope="module")

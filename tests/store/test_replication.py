@@ -5,9 +5,9 @@ from datetime import date
 import pytest
 
 from benchmarks.speed.city import new_database as database_on
-from jomap.store.embedded import embedded_database
-from jomap.store.retention import prune
-from jomap.store.schema import migrate
+from jomap.store.server.embedded import embedded_database
+from jomap.store.server.schema import migrate
+from jomap.store.sources.retention import prune
 from tests.support import assert_same_rows, estimate, execute, load_site, query, run, site, stored, wait_until
 
 DAY, LATE = "2025-06-10", "ts >= '2025-06-10 14:00Z'"

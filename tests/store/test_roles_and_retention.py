@@ -8,8 +8,8 @@ from jomap import JomapError, Settings
 from jomap.files.columns import FEED_TABLES
 from jomap.jobs.intersection import IntersectionJob
 from jomap.reporting.network import grade
-from jomap.store.partitions import add_partitions, partitions_before
-from jomap.store.retention import prune, prune_cycles
+from jomap.store.server.partitions import add_partitions, partitions_before
+from jomap.store.sources.retention import prune, prune_cycles
 from tests.support import as_role, assert_same_rows, estimate, execute, load_site, query, run, site, stored
 
 

@@ -7,9 +7,9 @@ import pytest
 from benchmarks.scenarios.synthetic import combine
 from jomap.errors import JomapError
 from jomap.reporting import pages
-from jomap.store.retention import prune_cycles
+from jomap.store.results.tables import EXPORTS
 from jomap.store.signals import SIGNAL_TABLES, remove_signal, rename_signal
-from jomap.store.tables import EXPORTS
+from jomap.store.sources.retention import prune_cycles
 from tests.support import execute, load_site, query, run, site, stored
 
 DAY, NEW = "2025-06-10", "O'Neil; --"

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 from jomap import JomapError
-from jomap.store import loading, spool
+from jomap.store.sources import loading, spool
 from tests.support import PATIENCE_S, load_site, query, site
 
 
@@ -61,6 +61,6 @@ def test_a_full_tmpdir_is_named_and_nothing_is_stored(database, monkeypatch):
 
 
 def test_loading_imports_no_compiler():
-    script = "import sys, jomap.store.loading; print('numba' in sys.modules)"
+    script = "import sys, jomap.store.sources.loading; print('numba' in sys.modules)"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=PATIENCE_S)
     assert done.stdout == "False\n"

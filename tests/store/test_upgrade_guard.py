@@ -3,8 +3,8 @@
 import pytest
 
 from jomap.errors import JomapError
-from jomap.store.connection import Database
-from jomap.store.schema import migrate
+from jomap.store.server.connection import Database
+from jomap.store.server.schema import migrate
 from tests.store.test_released_formats import LAST_DAY, restored
 from tests.support import execute, query, run
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jomap.files.peak_hours import peak_hour_factors
+from jomap.files.counts.peak_hours import peak_hour_factors
 from jomap.files.raw import ReadReport
 from jomap.settings import FileOptions
-from jomap.store.loading import load
+from jomap.store.sources.loading import load
 from tests.support import ROOT, SAMPLE, as_role, execute, load_site, query, run, site, stored
 
 VIEWS = ("demand_15min", "demand_hourly", "demand_daily")

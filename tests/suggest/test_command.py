@@ -26,7 +26,7 @@ def test_the_file_gives_the_demand_that_the_true_geometry_does(tmp_path):
     folder = site().write(tmp_path)
     given, lanes = jomap.estimate(folder), pd.read_csv(folder / "movements.csv")[["approach", "turns", "lanes"]]
     (folder / "movements.csv").unlink()
-    assert "Confirm every lane count" in run(folder, folder / "movements.csv")
+    assert "Lane counts to confirm" in run(folder, folder / "movements.csv")
     pd.read_csv(folder / "movements.csv").drop(columns="lanes").merge(lanes).to_csv(folder / "movements.csv")
     both = given.merge(jomap.estimate(folder), on=KEY)
     assert len(both) == len(given)

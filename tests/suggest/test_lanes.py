@@ -5,17 +5,18 @@ import pytest
 
 from benchmarks.scenarios import crossroads
 from benchmarks.scenarios.synthetic import synthetic_site
+from jomap.core.physics import LANE_WIDTH_M
 from jomap.files.raw import ReadReport
 from jomap.settings import Settings
 from jomap.suggest.folder import suggest_folder
-from jomap.suggest.sides import LANE_WIDTH_M, lanes_apart
+from jomap.suggest.sides import lanes_apart
 from tests.suggest.test_layouts import legs, moved
 from tests.support import site
 
 
 def lanes(made, folder):
     report = ReadReport()
-    rows = suggest_folder(made.write(folder), Settings(), report)
+    rows = suggest_folder(made.write(folder), Settings(), report).proposals
     return {f"{row.approach} {row.turns}": row.lanes for row in rows}, " | ".join(report.notices)
 
 

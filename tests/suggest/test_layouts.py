@@ -23,7 +23,7 @@ def suggest(tmp_path):
 
     def run(made):
         report = ReadReport()
-        rows = suggest_folder(made.write(tmp_path), Settings(), report)
+        rows = suggest_folder(made.write(tmp_path), Settings(), report).proposals
         return {f"{row.approach} {row.turns}": row for row in rows}, " | ".join(report.notices)
 
     return run
@@ -83,7 +83,7 @@ def retimed(monkeypatch, greens_s, phase_of, seed=0):
 
 
 def test_the_sample_gives_its_own_movements():
-    rows, true = suggest_folder(SAMPLE, Settings(), ReadReport()), pd.read_csv(SAMPLE / "movements.csv")
+    rows, true = suggest_folder(SAMPLE, Settings(), ReadReport()).proposals, pd.read_csv(SAMPLE / "movements.csv")
     lanes = true.set_index(["intersection_id", "approach", "turns", "phase"]).lanes.to_dict()
     guessed = {(row.intersection_id, row.approach, row.turns, row.phase): row.lanes for row in rows}
     assert guessed.keys() == lanes.keys()
@@ -154,7 +154,7 @@ def test_a_parallel_road_is_no_approach(suggest, east_m):
 
 def test_neighbouring_signals(tmp_path):
     (made,) = synthetic_city(2, start="2025-06-10 07:00", hours=2)
-    rows = suggest_folder(made.write(tmp_path), Settings(), ReadReport())
+    rows = suggest_folder(made.write(tmp_path), Settings(), ReadReport()).proposals
     assert [(f"{row.approach} {row.turns}", row.phase) for row in rows] == [*NEMA.items()] * 2
     assert_on_true_lines(rows, made.movements)
 
@@ -194,14 +194,14 @@ def test_protected_and_permissive_left(suggest, monkeypatch):
     assert {name: row.permissive_phase for name, row in rows.items() if row.permissive_phase} == {"NB L": 2}
 
 
-def test_a_turn_that_obeys_no_phase_is_left_out(suggest):
+def test_a_right_turn_that_obeys_no_phase_is_drafted_as_free(suggest):
     made = site()
     came, left = legs(made.cv_points)
     shift_s = pd.factorize(made.cv_points.trip_id)[0] * 37 % 110 * ((came == "S") & (left == "E"))
     made.cv_points["ts"] += pd.to_timedelta(shift_s, unit="s")
-    rows, notes = suggest(made)
-    assert rows.keys() == NEMA.keys() - {"NB TR"} | {"NB T"}
-    assert "NB: the right turn obeys no phase" in notes
+    rows, _ = suggest(made)
+    assert rows.keys() == NEMA.keys() - {"NB TR"} | {"NB T", "NB R"}
+    assert rows["NB R"].phase_kind == "unsignalled" and "obeys no phase" in rows["NB R"].review
 
 
 def test_overlap(suggest, monkeypatch):

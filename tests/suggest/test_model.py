@@ -4,7 +4,7 @@ import pytest
 
 from jomap.errors import JomapError
 from jomap.files.raw import ReadReport
-from jomap.files.utdf_model import ModelApproach, ModelNode, ModelTurn, read_model
+from jomap.files.synchro.model import ModelApproach, ModelNode, ModelTurn, read_model
 from jomap.settings import FileOptions, Settings
 from jomap.site.geometry import Plane
 from jomap.suggest.folder import suggest_folder
@@ -53,7 +53,7 @@ def suggest(tmp_path):
         if not has_log:
             next(folder.glob("signal_events*")).unlink()
         (folder / "model.csv").write_text(model)
-        proposals = suggest_folder(folder, Settings(), report, utdf=folder / "model.csv")
+        proposals = suggest_folder(folder, Settings(), report, utdf=folder / "model.csv").proposals
         rows = {f"{row.approach} {row.turns}": row for row in proposals}
         return rows, {name: (row.lanes, row.phase) for name, row in rows.items()}, " | ".join(report.notices)
 
@@ -136,7 +136,7 @@ def test_shared_lanes_join_their_turns(turns, expected):
 
 
 def test_the_phases_of_turn_bays():
-    left, right = ModelTurn("L", 1, permitted_phase=2), ModelTurn("R", 1, phase=7, permitted_phase=2)
+    left, right = ModelTurn("L", 1, permitted_phases=(2,)), ModelTurn("R", 1, phases=(7,), permitted_phases=(2,))
     groups = lane_groups(ModelApproach((left, right), 0)) + lane_groups(
         ModelApproach((ModelTurn("R", 1, is_free=True),), 0)
     )
@@ -145,6 +145,15 @@ def test_the_phases_of_turn_bays():
         (2, None, False),
         (None, None, True),
     ]
+
+
+@pytest.mark.parametrize(("channel", "is_free"), [(0, False), (1, True), (2, True), (3, True), (4, False)])
+def test_further_phases_channels_and_bays(tmp_path, channel, is_free):
+    records = f"Phase2,5,,,,,7\nPhase4,5,,,,,8\nPermPhase2,5,,,,6\nStorage,5,,,,200\nRight Channeled,5,,,,,,{channel}\n"
+    (path := tmp_path / "model.csv").write_text(MODEL + records)
+    left, through, right = lane_groups(read_model(path, FileOptions(), ReadReport())[5].approaches["SB"])
+    assert (left.phase, left.permissive_phase, left.storage_m) == (1, 6, pytest.approx(60.96))
+    assert (through.phase, through.further_phases, right.is_free) == (6, (7, 8), is_free)
 
 
 def test_a_corridor_that_is_drawn_sideways():

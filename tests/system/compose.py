@@ -7,8 +7,8 @@ import sys
 import yaml
 
 from jomap.cli.local_airflow import clean_environment
-from jomap.store.connection import Database
-from jomap.store.embedded import free_port
+from jomap.store.server.connection import Database
+from jomap.store.server.embedded import free_port
 from tests.support import PATIENCE_S, ROOT
 
 COMPOSE_FILE = ROOT / "docker-compose.yml"

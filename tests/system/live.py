@@ -8,7 +8,7 @@ import httpx
 import psutil
 
 from jomap.cli.local_airflow import clean_environment
-from jomap.store.embedded import free_port
+from jomap.store.server.embedded import free_port
 
 
 class Api:

@@ -6,8 +6,8 @@ import tempfile
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from jomap.store.connection import Database, DatabaseUnavailable
-from jomap.store.embedded import free_port
+from jomap.store.server.connection import Database, DatabaseUnavailable
+from jomap.store.server.embedded import free_port
 from tests.support import PATIENCE_S, query
 
 

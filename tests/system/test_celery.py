@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks.scenarios.synthetic import combine
 from jomap.cli.processes import Processes, is_alive
-from jomap.store.embedded import embedded_database
+from jomap.store.server.embedded import embedded_database
 from tests.support import assert_same_rows, execute, load_site, query, site, stored, zones_astride_midnight
 from tests.system.compose import Stack
 from tests.system.live import Api, listening, logs_with

@@ -15,8 +15,8 @@ from benchmarks.scenarios.synthetic import combine
 from jomap.cli.local_airflow import LocalAirflow
 from jomap.cli.processes import Processes
 from jomap.cli.serving import serving
-from jomap.store.embedded import embedded_database, free_port
-from jomap.store.schema import migrate
+from jomap.store.server.embedded import embedded_database, free_port
+from jomap.store.server.schema import migrate
 from tests.support import ROOT, assert_same_rows, estimate, execute, load_site, query, site, stored
 from tests.system.live import Api
 from tests.system.pgbouncer import pooled

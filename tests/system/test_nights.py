@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from benchmarks.scenarios.synthetic import combine
 from jomap.cli.serving import serving
-from jomap.store.embedded import free_port
+from jomap.store.server.embedded import free_port
 from tests.private_airflow import Airflow
 from tests.support import load_site, query, run, site, wait_until
 from tests.system.live import Api

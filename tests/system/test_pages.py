@@ -9,8 +9,8 @@ from playwright.sync_api import expect
 from benchmarks.scenarios.synthetic import combine
 from jomap.cli.local_airflow import LocalAirflow
 from jomap.cli.serving import serving
-from jomap.store.embedded import free_port
-from jomap.store.schema import migrate
+from jomap.store.server.embedded import free_port
+from jomap.store.server.schema import migrate
 from tests.support import load_site, run, site
 from tests.system.live import Api
 

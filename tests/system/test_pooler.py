@@ -6,8 +6,8 @@ import psycopg2
 import pytest
 
 from jomap import Settings
-from jomap.store.retention import prune
-from jomap.store.schema import migrate
+from jomap.store.server.schema import migrate
+from jomap.store.sources.retention import prune
 from tests.support import assert_same_rows, estimate, execute, load_site, query, run, site, stored
 from tests.system.pgbouncer import pooled
 

@@ -12,8 +12,8 @@ from jomap.reporting.comparison.day_sums import DELAY, DEMAND, MEASURES, day_sum
 from jomap.reporting.comparison.difference import FALSE_ALARM_RATE, differences
 from jomap.reporting.comparison.periods import Periods
 from jomap.reporting.comparison.wording import Change
-from jomap.store import measures
-from jomap.store.connection import Session
+from jomap.store.results import measures
+from jomap.store.server.connection import Session
 
 _LEVELS: tuple[list[str], ...] = ([], ["intersection_id"], ["intersection_id", "movement"])
 _SIGNAL_DAYS_AT_ONCE = 300

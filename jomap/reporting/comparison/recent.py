@@ -9,8 +9,8 @@ import pandas as pd
 from jomap.reporting.comparison.day_sums import DELAY, DEMAND, day_sums, usable_bins
 from jomap.reporting.comparison.difference import FALSE_ALARM_RATE, differences
 from jomap.reporting.comparison.wording import Change
-from jomap.store import measures
-from jomap.store.connection import Session
+from jomap.store.results import measures
+from jomap.store.server.connection import Session
 
 WEEKS = 4
 """Assumed: enough to show how a weekday varies, and too few for the season to move it."""

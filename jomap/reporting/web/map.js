@@ -5,15 +5,20 @@
   const [svg, streets, layer, scale, select, legend] =
     ["svg", ".streets", ".signals", ".scale", "select", ".legend"].map((name) => root.querySelector(name));
   const EARTH_RADIUS_M = 6378137, MARGIN_PX = 70, SMALLEST_SPAN_M = 900, CLOSEST_PX_PER_M = 2;
-  const LETTER_PX = 7, LINE_PX = 14, LONGEST_LINE = 20, MOST_LABELLED = 40, DRAG_PX = 4;
+  const LETTER_PX = 7, STREET_LETTER_PX = 5.5, LINE_PX = 14, LONGEST_LINE = 20, MOST_LABELLED = 40, DRAG_PX = 4;
   const GAPS_PX = [2, 25, 50, 80, 115, 150], SIDES = [[0, -1], [0, 1], [1, 0], [-1, 0], [1, -1], [-1, -1], [1, 1], [-1, 1]];
   const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
   const add = (parent, tag) => parent.appendChild(document.createElementNS(parent.namespaceURI, tag));
+  const areApart = (box, other) => box[2] <= other[0] || box[0] >= other[2] || box[3] <= other[1] || box[1] >= other[3];
   const size = () => [svg.clientWidth, svg.clientHeight];
   const crowdAt = (signal) => signals.filter((one) => Math.hypot(one.x - signal.x, one.y - signal.y) < radius);
   let view, whole, radius;  // A view is the point at the middle, and the pixels in a metre.
 
   streets.setAttribute("d", data.streets);
+  const streetNames = data.streetNames.map((street) => {
+    const text = Object.assign(add(root.querySelector(".street-names"), "text"), { textContent: street.name });
+    return { ...street, text };
+  });
   const signals = data.signals.map((signal, index) => {
     const link = add(layer, "a");
     link.setAttribute("href", signal.href);
@@ -70,7 +75,7 @@
       one.labels.forEach((label) => (label.style.display = "none"));
       one.leader.removeAttribute("d");
     }
-    if (seen.length <= MOST_LABELLED) label(seen, width, height);
+    nameStreets(left, top, seen.length <= MOST_LABELLED ? label(seen, width, height) : []);
     drawScale(height);
   }
 
@@ -78,8 +83,7 @@
   function label(seen, width, height) {
     const taken = seen.map((one) => [one.x - radius, one.y - radius, one.x + radius, one.y + radius]);
     taken.push([width - 55, 0, width, 110], [0, 0, 45, 28], [0, height - 36, 125, height]);  // The buttons, north and scale.
-    const isFree = (box) => box[1] > 0 && box[3] < height &&
-      taken.every((other) => box[2] <= other[0] || box[0] >= other[2] || box[3] <= other[1] || box[1] >= other[3]);
+    const isFree = (box) => box[1] > 0 && box[3] < height && taken.every((other) => areApart(box, other));
     for (const one of seen.sort((a, b) => a.x - b.x)) {
       const crowd = crowdAt(one);
       if (crowd.some((other) => other.depth > one.depth)) continue;  // It is hidden.
@@ -101,6 +105,21 @@
         text.setAttribute("y", box[1] - one.y + 12 + LINE_PX * line);
         text.style.display = "";
       });
+    }
+    return taken;
+  }
+
+  // Along the street, where the name fits between two signals and covers no label.
+  function nameStreets(left, top, taken) {
+    for (const { name, ends: [[x0, y0], [x1, y1]], text } of streetNames) {
+      const [x, y, angle] = [left + ((x0 + x1) / 2) * view.k, top + ((y0 + y1) / 2) * view.k, Math.atan2(y1 - y0, x1 - x0)];
+      const half = (STREET_LETTER_PX * name.length) / 2;
+      const [wide, tall] = [Math.cos, Math.sin].map((part) => Math.abs(half * part(angle)) + LINE_PX / 2);
+      const box = [x - wide, y - tall, x + wide, y + tall];
+      const fits = Math.hypot(x1 - x0, y1 - y0) * view.k > 2 * (half + radius) && taken.every((other) => areApart(box, other));
+      if (fits) taken.push(box);
+      text.style.display = fits ? "" : "none";
+      text.setAttribute("transform", `translate(${x} ${y}) rotate(${(angle * 180) / Math.PI})`);
     }
   }
 

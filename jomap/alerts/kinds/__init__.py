@@ -1,0 +1,1 @@
+"""Each module has `signs(config, today, days)`, which holds a day against some earlier ones."""

@@ -1,0 +1,1 @@
+"""Read GPS points and controller logs."""

@@ -1,0 +1,1 @@
+"""Read a road map from OpenStreetMap."""

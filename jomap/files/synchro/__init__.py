@@ -1,0 +1,1 @@
+"""Synchro's files, and its names for signals and approaches."""

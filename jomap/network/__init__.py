@@ -1,0 +1,1 @@
+"""Roads, junctions, links and corridors, as pure geometry."""

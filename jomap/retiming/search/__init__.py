@@ -1,0 +1,1 @@
+"""Search for periods, cycles, splits and offsets."""

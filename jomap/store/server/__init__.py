@@ -1,0 +1,1 @@
+"""Reach PostgreSQL, or start it, and keep its schema current."""

@@ -1,0 +1,1 @@
+"""Load, read and prune the source rows."""

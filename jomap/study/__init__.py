@@ -1,0 +1,1 @@
+"""`jomap study`: from raw files to a report, through a database that lasts only as long as the command."""
